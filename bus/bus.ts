@@ -1,0 +1,48 @@
+/** What an actor needs from the bus. Nothing that comes from it is trusted. */
+export interface Bus extends StoredLog, LiveMessages {
+  close(): Promise<void>;
+}
+
+/** The one ordered, stored sequence of records. */
+export interface StoredLog {
+  /** Stores a record of any size. After a rejection it may or may not have been stored. */
+  append(record: Uint8Array): Promise<void>;
+  /**
+   * Puts back a record that the bus lost, unless anything was stored after `after`. Resolves
+   * with the new end, or with undefined if another writer came first.
+   */
+  restore(record: Uint8Array, after: number): Promise<number | undefined>;
+  /**
+   * Reads on from `cursor` and then waits for more, at the pace of the caller. It throws when
+   * the connection breaks or `signal` aborts; follow again from the last cursor.
+   */
+  follow(cursor: Cursor | undefined, signal: AbortSignal): AsyncIterable<Delivery>;
+}
+
+export type Delivery =
+  /** The bus no longer has what the cursor points to. Records follow from the first. */
+  | { readonly kind: 'rewound' }
+  | { readonly kind: 'record'; readonly record: Uint8Array; readonly cursor: Cursor }
+  /** All that is stored has been delivered. `restoring`: the last of it was put back. */
+  | { readonly kind: 'end'; readonly sequence: number; readonly restoring: boolean };
+
+/** A place in the bus's own numbering, which differs from positions in the log. */
+export interface Cursor {
+  /** The last message read, and a digest by which to recognise it. */
+  readonly sequence: number;
+  readonly digest: string;
+  /** Where reading must start in order to see every unfinished record whole. */
+  readonly resumeAt: number;
+}
+
+/** Messages that are never stored. They may be lost, and nothing says so. */
+export interface LiveMessages {
+  /** The largest message that `send` takes. */
+  readonly maxMessageBytes: number;
+  /** `to` is an actor's name. `topic` is the program's own words, joined by dots. */
+  send(to: string, topic: string, message: Uint8Array): void;
+  /** Hears what is sent to this actor. `from` is the bus's word. Returns a way to stop. */
+  listen(topic: string, hear: (from: string, message: Uint8Array) => void): () => void;
+  /** Tells when the connection breaks, since messages may then be lost. Returns a way to stop. */
+  onDisconnect(notice: () => void): () => void;
+}

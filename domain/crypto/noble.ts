@@ -1,0 +1,53 @@
+import { gcm } from '@noble/ciphers/aes.js';
+import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
+import { ed25519, x25519 } from '@noble/curves/ed25519.js';
+import { hmac } from '@noble/hashes/hmac.js';
+import { sha256, sha384 } from '@noble/hashes/sha2.js';
+import { concat } from '../bytes.ts';
+import type { CryptoProvider } from './provider.ts';
+import { isPrimeOrderPoint, isSigningKey } from './signing-key.ts';
+
+const hashes = { sha256, sha384 };
+
+/** The portable provider: audited JavaScript, with no use of OpenSSL. */
+export const noble: CryptoProvider = {
+  name: 'noble',
+
+  hash: (name, ...parts) => hashes[name](concat(parts)),
+
+  hmac: (name, key, ...parts) => hmac(hashes[name], key, concat(parts)),
+
+  aead(name, key) {
+    const cipher = name === 'chacha20-poly1305' ? chacha20poly1305 : gcm;
+    return {
+      seal: (nonce, plaintext, associated) => cipher(key, nonce, associated).encrypt(plaintext),
+      open: (nonce, sealed, associated) =>
+        unlessRefused(() => cipher(key, nonce, associated).decrypt(sealed)),
+    };
+  },
+
+  ed25519: (seed) => ({
+    publicKey: ed25519.getPublicKey(seed),
+    sign: (message) => ed25519.sign(message, seed),
+  }),
+
+  // With the key and R both of prime order, noble's cofactored equation equals OpenSSL's.
+  verifyEd25519: (publicKey, message, signature) =>
+    unlessRefused(() => ed25519.verify(signature, message, publicKey, { zip215: false })) ===
+      true &&
+    isSigningKey(publicKey) &&
+    isPrimeOrderPoint(signature.subarray(0, 32)),
+
+  x25519: (secret) => ({
+    publicKey: x25519.getPublicKey(secret),
+    agree: (otherKey) => unlessRefused(() => x25519.getSharedSecret(secret, otherKey)),
+  }),
+};
+
+function unlessRefused<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch {
+    return undefined;
+  }
+}

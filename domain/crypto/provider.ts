@@ -1,0 +1,41 @@
+export type ProviderName = 'native' | 'noble';
+export type HashName = 'sha256' | 'sha384';
+export type AeadName = 'aes-128-gcm' | 'aes-256-gcm' | 'chacha20-poly1305';
+
+/** A source of random bytes. Protocols take one as an argument, so that a seed can replace it. */
+export type Random = (length: number) => Uint8Array;
+
+/** The primitives that the protocols use. Every provider gives the same results. */
+export interface CryptoProvider {
+  readonly name: ProviderName;
+  /** The hash of the parts, joined. */
+  hash(name: HashName, ...parts: Uint8Array[]): Uint8Array;
+  hmac(name: HashName, key: Uint8Array, ...parts: Uint8Array[]): Uint8Array;
+  aead(name: AeadName, key: Uint8Array): Aead;
+  /** The Ed25519 key with this 32-byte seed. */
+  ed25519(seed: Uint8Array): Signer;
+  /** Never throws. Accepts only canonical keys of prime order, and the cofactorless equation. */
+  verifyEd25519(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
+  /** The X25519 key with this 32-byte secret. */
+  x25519(secret: Uint8Array): KeyAgreement;
+}
+
+/** A 12-byte nonce; the 16-byte tag follows the ciphertext. */
+export interface Aead {
+  seal(nonce: Uint8Array, plaintext: Uint8Array, associated: Uint8Array): Uint8Array;
+  /** Undefined if the message is not authentic. */
+  open(nonce: Uint8Array, sealed: Uint8Array, associated: Uint8Array): Uint8Array | undefined;
+}
+
+export interface Signer {
+  readonly publicKey: Uint8Array;
+  sign(message: Uint8Array): Uint8Array;
+}
+
+export interface KeyAgreement {
+  readonly publicKey: Uint8Array;
+  /** Undefined if the other key is malformed or of small order. */
+  agree(otherKey: Uint8Array): Uint8Array | undefined;
+}
+
+export const aeadTagBytes = 16;

@@ -1,0 +1,28 @@
+/**
+ * A failure with a message fit to show: it names the cause and, where there is one, the way out.
+ * `usage` means that the request or the configuration is wrong, so trying again will not help.
+ */
+export class HushbusError extends Error {
+  override readonly name: string = 'HushbusError';
+  readonly kind: 'failed' | 'usage';
+
+  constructor(message: string, kind: 'failed' | 'usage' = 'failed') {
+    super(message);
+    this.kind = kind;
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` of a system error, such as ENOENT. */
+export function codeOf(error: unknown): string | undefined {
+  return error instanceof Error && 'code' in error ? String(error.code) : undefined;
+}
+
+/** For a value that an earlier check guarantees. Throws if that reasoning is wrong. */
+export function required<T>(value: T | undefined, what: string): T {
+  if (value === undefined) throw new Error(`internal error: ${what} is missing`);
+  return value;
+}

@@ -1,0 +1,104 @@
+import { ED25519_TORSION_SUBGROUP, ed25519 } from '@noble/curves/ed25519.js';
+import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js';
+import { sha512 } from '@noble/hashes/sha2.js';
+import fc from 'fast-check';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { concat, toHex } from '../../../domain/bytes.ts';
+import { native } from '../../../domain/crypto/native.ts';
+import { noble } from '../../../domain/crypto/noble.ts';
+
+const bytes = (length) => fc.uint8Array({ minLength: length, maxLength: length });
+const data = fc.uint8Array({ maxLength: 300 });
+const show = (value) => (value instanceof Uint8Array ? toHex(value) : value);
+
+/** Runs the operation on both providers, and returns the result that they share. */
+function agreed(operation) {
+  const result = operation(native);
+  assert.is(show(operation(noble)), show(result));
+  return result;
+}
+
+test('the providers agree on hashes and MACs', () => {
+  fc.assert(
+    fc.property(fc.constantFrom('sha256', 'sha384'), data, data, (name, a, b) => {
+      agreed((crypto) => crypto.hash(name, a, b));
+      agreed((crypto) => crypto.hmac(name, a, b, a));
+    }),
+  );
+});
+
+test('the providers agree on AEADs, and refuse an altered message', () => {
+  const names = fc.constantFrom('aes-128-gcm', 'aes-256-gcm', 'chacha20-poly1305');
+  fc.assert(
+    fc.property(
+      names,
+      bytes(32),
+      bytes(12),
+      data,
+      data,
+      fc.nat(),
+      (name, k, nonce, text, ad, at) => {
+        const key = name === 'aes-128-gcm' ? k.subarray(16) : k;
+        const sealed = agreed((crypto) => crypto.aead(name, key).seal(nonce, text, ad));
+        const open = (message) =>
+          agreed((crypto) => crypto.aead(name, key).open(nonce, message, ad));
+        assert.is(toHex(open(sealed)), toHex(text));
+        assert.is(open(sealed.subarray(0, at % sealed.length)), undefined);
+        sealed[at % sealed.length] ^= 1;
+        assert.is(open(sealed), undefined);
+      },
+    ),
+  );
+});
+
+test('the providers agree on X25519, with any bytes as the other key', () => {
+  const others = fc.oneof(bytes(32), data, fc.constant(new Uint8Array(32)));
+  fc.assert(
+    fc.property(bytes(32), others, (secret, other) => {
+      agreed((crypto) => crypto.x25519(secret).publicKey);
+      agreed((crypto) => crypto.x25519(secret).agree(other));
+    }),
+    { numRuns: 40 },
+  );
+});
+
+test('the providers agree on Ed25519 signatures, whole or altered', () => {
+  fc.assert(
+    fc.property(bytes(32), data, fc.nat(511), (seed, message, bit) => {
+      const key = agreed((crypto) => crypto.ed25519(seed).publicKey);
+      const signature = agreed((crypto) => crypto.ed25519(seed).sign(message));
+      assert.ok(agreed((crypto) => crypto.verifyEd25519(key, message, signature)));
+      signature[bit >> 3] ^= 1 << (bit & 7);
+      assert.not(agreed((crypto) => crypto.verifyEd25519(key, message, signature)));
+    }),
+    { numRuns: 40 },
+  );
+});
+
+test('both refuse the signatures on which Ed25519 verifiers are known to differ', () => {
+  const { BASE, ZERO, Fn } = ed25519.Point;
+  const times = (scalar) => (scalar === 0n ? ZERO : BASE.multiply(scalar));
+  const accepts = (secret, nonce, keyTorsion, nonceTorsion, extra, message) => {
+    const key = times(secret).add(keyTorsion).toBytes();
+    const r = times(nonce).add(nonceTorsion).toBytes();
+    const challenge = Fn.create(bytesToNumberLE(sha512(concat([r, key, message]))));
+    const s = numberToBytesLE(Fn.create(nonce + challenge * secret) + extra, 32);
+    return agreed((crypto) => crypto.verifyEd25519(key, message, concat([r, s])));
+  };
+
+  const message = Uint8Array.of(1);
+  assert.ok(accepts(5n, 7n, ZERO, ZERO, 0n, message));
+  assert.not(accepts(5n, 7n, ZERO, ZERO, Fn.ORDER, message));
+  assert.not(accepts(5n, 0n, ZERO, ZERO, 0n, message));
+  assert.not(accepts(0n, 7n, ZERO, ZERO, 0n, message));
+  for (const torsion of ED25519_TORSION_SUBGROUP.map((hex) => ed25519.Point.fromHex(hex))) {
+    if (torsion.is0()) continue;
+    for (let byte = 0; byte < 8; byte++) {
+      assert.not(accepts(5n, 7n, torsion, ZERO, 0n, Uint8Array.of(byte)));
+      assert.not(accepts(5n, 7n, ZERO, torsion, 0n, Uint8Array.of(byte)));
+    }
+  }
+});
+
+test.run();

@@ -1,0 +1,75 @@
+// The test command: `npm test [-- PART-OF-A-PATH...]`. Each file runs in a process of its own.
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join, relative } from 'node:path';
+
+const here = import.meta.dirname;
+const root = process.env.TEST_ROOT ?? join(here, '..');
+const fileTimeoutMs = 600_000;
+const filters = process.argv.slice(2);
+const total = { passed: 0, failed: 0, skipped: 0 };
+
+const files = readdirSync(root, { recursive: true })
+  .map((file) => relative('.', join(root, file)))
+  .filter((file) => file.endsWith('.test.ts'))
+  .sort();
+const matches = (file) => filters.length === 0 || filters.some((part) => file.includes(part));
+const queue = files.filter(matches);
+
+for (const part of filters.length > 0 ? filters : ['']) {
+  if (files.some((file) => file.includes(part))) continue;
+  console.log(`FAIL no test file matches "${part}"`);
+  total.failed++;
+}
+
+async function runFile(file) {
+  const child = fork(join(here, 'run-file.ts'), [file], {
+    execArgv: ['--import', 'tsx'],
+    env: { ...process.env, TSX_TSCONFIG_PATH: join(here, '../tsconfig.json') },
+    stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+    timeout: fileTimeoutMs,
+  });
+  const output = [];
+  let tally;
+  child.stdout.on('data', (chunk) => output.push(chunk));
+  child.stderr.on('data', (chunk) => output.push(chunk));
+  child.on('message', (message) => {
+    tally = message;
+  });
+  await once(child, 'close');
+  return { tally, output: Buffer.concat(output).toString() };
+}
+
+function problemsOf(tally) {
+  if (!tally) return ['the process ended before its tests did'];
+  if (tally.failures.length > 0) return tally.failures;
+  if (tally.passed < tally.declared) {
+    return [`${tally.declared - tally.passed} tests never ran: is .run() missing?`];
+  }
+  if (tally.declared + tally.skips.length === 0) return ['the file has no tests'];
+  return process.env.TEST_NO_SKIPS ? tally.skips.map((name) => `skipped: ${name}`) : [];
+}
+
+async function work() {
+  for (let file = queue.shift(); file; file = queue.shift()) {
+    const started = performance.now();
+    const { tally, output } = await runFile(file);
+    const problems = problemsOf(tally);
+    const seconds = ((performance.now() - started) / 1000).toFixed(1);
+
+    total.passed += tally?.passed ?? 0;
+    total.skipped += tally?.skips.length ?? 0;
+    total.failed += problems.length;
+    if (problems.length === 0) console.log(`ok   ${file} (${tally.passed} tests, ${seconds} s)`);
+    else console.log(`${output}\nFAIL ${file}\n${problems.map((p) => `     ${p}`).join('\n')}`);
+    for (const name of tally?.skips ?? []) console.log(`SKIP ${file}: ${name}`);
+  }
+}
+
+await Promise.all(Array.from({ length: Math.min(4, availableParallelism()) }, work));
+
+const skipped = total.skipped > 0 ? `, ${total.skipped} skipped` : '';
+console.log(`\n${total.passed} passed, ${total.failed} failed${skipped}`);
+process.exitCode = total.failed > 0 ? 1 : 0;
