@@ -1,0 +1,126 @@
+import { createHash } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { StreamInfo } from 'nats';
+import type { Cursor, Delivery } from './bus.ts';
+import { Consumer, type StoredMessage } from './consumer.ts';
+import type { Session } from './link.ts';
+import { Assembler } from './parts.ts';
+import { patiently, streamInfo } from './stream.ts';
+import { isRestoreSubject } from './subjects.ts';
+
+export interface Reader {
+  readonly session: Session;
+  readonly inboxPrefix: string;
+  /** For making the stream if it is missing. Undefined if this reader may not. */
+  readonly replicas: number | undefined;
+  readonly signal: AbortSignal;
+}
+
+/** A consumer that says nothing for this long is replaced. A slow network earns it more time. */
+const shortestSilenceMs = 3000;
+const longestSilenceMs = 24_000;
+const replaceAfterMs = 50;
+
+/** Reads the stream on one connection, replacing the consumer whenever it misbehaves. */
+export async function* follow(reader: Reader, from: Cursor | undefined): AsyncGenerator<Delivery> {
+  let cursor = from;
+  let silenceMs = shortestSilenceMs;
+
+  for (;;) {
+    const { consumer, info } = await open(reader, cursor);
+    let progressed = false;
+    try {
+      for await (const delivery of read(reader, consumer, info, cursor, silenceMs)) {
+        if (delivery.kind === 'record') cursor = delivery.cursor;
+        if (delivery.kind === 'rewound') cursor = undefined;
+        progressed = true;
+        yield delivery;
+      }
+    } finally {
+      consumer.stop();
+    }
+    silenceMs = progressed ? shortestSilenceMs : Math.min(2 * silenceMs, longestSilenceMs);
+    await sleep(replaceAfterMs);
+  }
+}
+
+function open({ session, inboxPrefix, replicas, signal }: Reader, cursor: Cursor | undefined) {
+  const attempt = async () => {
+    const info = await streamInfo(session, replicas);
+    const consumer = new Consumer(session, inboxPrefix);
+    try {
+      await consumer.start(cursor ? Math.min(cursor.resumeAt, cursor.sequence) : 1);
+      return { consumer, info };
+    } catch (error) {
+      consumer.stop();
+      throw error;
+    }
+  };
+  return patiently(session, attempt, signal);
+}
+
+/**
+ * Reads with one consumer, and returns when it needs another. The message at the cursor is read
+ * again and compared, since a stream that was wiped and refilled reuses its sequence numbers.
+ */
+async function* read(
+  { session, signal }: Reader,
+  consumer: Consumer,
+  { state, config }: StreamInfo,
+  cursor: Cursor | undefined,
+  silenceMs: number,
+): AsyncGenerator<Delivery> {
+  if (cursor && (cursor.sequence > state.last_seq || cursor.sequence < state.first_seq)) {
+    return yield { kind: 'rewound' };
+  }
+
+  const assembler = new Assembler();
+  let unchecked = cursor;
+  let sequence = 0;
+  let restoring = false;
+  let announced = state.messages === 0;
+  if (announced) yield { kind: 'end', sequence: state.last_seq, restoring };
+
+  for (;;) {
+    const arrival = await consumer.next(silenceMs, signal);
+    if (arrival === 'lost') return;
+
+    if (arrival === 'expired') {
+      const now = await streamInfo(session).catch(() => undefined);
+      if (now?.state.last_seq !== Math.max(sequence, state.last_seq)) return;
+    } else if (arrival === 'idle') {
+      // A replica may be behind its leader. A lone server that stops short has lost the rest.
+      if (announced || (sequence < state.last_seq && config.num_replicas > 1)) continue;
+      if (unchecked) return yield { kind: 'rewound' };
+      announced = true;
+      yield { kind: 'end', sequence: Math.max(sequence, state.last_seq), restoring };
+    } else {
+      sequence = arrival.sequence;
+      restoring = isRestoreSubject(arrival.subject);
+      const record = assembler.add(arrival.subject, sequence, arrival.data);
+
+      if (!unchecked) {
+        if (record) yield { kind: 'record', record, cursor: cursorAt(arrival, assembler) };
+      } else if (sequence >= unchecked.sequence) {
+        const same = sequence === unchecked.sequence && digestOf(arrival) === unchecked.digest;
+        if (!same) return yield { kind: 'rewound' };
+        unchecked = undefined;
+      }
+
+      // In the middle of a record, `end` waits for a quiet second. Those who restore the log
+      // act on it, and would otherwise cut into each other's records for ever.
+      const whole = record !== undefined || sequence === cursor?.sequence;
+      announced = whole && arrival.last && !unchecked && sequence >= state.last_seq;
+      if (announced) yield { kind: 'end', sequence, restoring };
+    }
+  }
+}
+
+function cursorAt(message: StoredMessage, assembler: Assembler): Cursor {
+  const { sequence } = message;
+  return { sequence, digest: digestOf(message), resumeAt: assembler.oldest ?? sequence };
+}
+
+function digestOf({ subject, data }: StoredMessage): string {
+  return createHash('sha256').update(`${subject} `).update(data).digest('hex');
+}

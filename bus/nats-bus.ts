@@ -1,0 +1,166 @@
+import { randomBytes } from 'node:crypto';
+import type { Subscription } from 'nats';
+import { HushbusError, messageOf } from '../domain/errors.ts';
+import type { Bus, Cursor, Delivery } from './bus.ts';
+import { follow } from './follow.ts';
+import { Link, type LinkOptions, type Session } from './link.ts';
+import { emptyPart, partsOf, recordIdBytes } from './parts.ts';
+import { patiently, store, streamInfo } from './stream.ts';
+import {
+  auditorName,
+  inboxPrefix,
+  liveSender,
+  liveSubject,
+  logSubject,
+  restoreSubject,
+} from './subjects.ts';
+
+export interface NatsBusOptions extends LinkOptions {
+  /** How many servers keep the stream, should this actor have to make it. */
+  readonly replicas?: number;
+}
+
+interface Listener {
+  readonly subject: string;
+  readonly hear: (from: string, message: Uint8Array) => void;
+  subscription?: Subscription;
+}
+
+const usualPayloadBytes = 2 ** 20;
+/** NATS counts headers as payload. */
+const headerRoomBytes = 256;
+const followWaitMs = 3000;
+
+/** The bus on NATS. It connects in the background, and again whenever the connection breaks. */
+export class NatsBus implements Bus {
+  readonly #options: NatsBusOptions;
+  readonly #replicas: number | undefined;
+  readonly #link: Link;
+  readonly #listeners = new Set<Listener>();
+  readonly #notices = new Set<() => void>();
+  #writes: Promise<unknown> = Promise.resolve();
+
+  constructor(options: NatsBusOptions) {
+    this.#options = options;
+    this.#replicas = options.name === auditorName ? undefined : (options.replicas ?? 1);
+    this.#link = new Link(options, (session) => {
+      for (const listener of this.#listeners) this.#subscribe(session, listener);
+      session.broken.addEventListener('abort', () => {
+        for (const notice of [...this.#notices]) this.#guarded(notice);
+      });
+    });
+  }
+
+  /** Why the bus cannot be reached just now, if it cannot. */
+  get problem(): string | undefined {
+    return this.#link.session ? undefined : this.#link.failure.message;
+  }
+
+  get maxMessageBytes(): number {
+    return this.#link.session?.nats.info?.max_payload ?? usualPayloadBytes;
+  }
+
+  /** Resolves once the server knows of every `listen` so far and the stream exists. */
+  async ready(timeoutMs: number): Promise<void> {
+    const session = await this.#link.connected(timeoutMs);
+    await patiently(session, () => streamInfo(session, this.#replicas));
+  }
+
+  append(record: Uint8Array): Promise<void> {
+    return this.#write(async (session) => {
+      const subject = logSubject(this.#options.name);
+      for (const part of this.#partsOf(record)) await store(session, subject, part);
+    });
+  }
+
+  restore(record: Uint8Array, after: number): Promise<number | undefined> {
+    return this.#write(async (session) => {
+      const subject = restoreSubject(this.#options.name);
+      let end = after;
+
+      // NATS 2.9 takes "after 0" for no condition, so the first place is claimed with a blank.
+      if (end === 0) {
+        end = (await store(session, subject, emptyPart, { after: 0, onceAs: 'first' })) ?? 0;
+        if (end !== 1) return undefined;
+      }
+      for (const part of this.#partsOf(record)) {
+        const stored = await store(session, subject, part, { after: end });
+        if (stored === undefined) return undefined;
+        end = stored;
+      }
+      return end;
+    });
+  }
+
+  async *follow(cursor: Cursor | undefined, signal: AbortSignal): AsyncIterable<Delivery> {
+    const session = await this.#link.connected(followWaitMs, signal);
+    const inbox = inboxPrefix(this.#options.name);
+    yield* follow({ session, inboxPrefix: inbox, replicas: this.#replicas, signal }, cursor);
+  }
+
+  send(to: string, topic: string, message: Uint8Array): void {
+    const subject = liveSubject(this.#options.name, to, topic);
+    if (message.length > this.maxMessageBytes) {
+      throw new HushbusError(
+        `a message of ${message.length} bytes is over the bus's limit of ${this.maxMessageBytes}`,
+      );
+    }
+    this.#link.session?.nats.publish(subject, message);
+  }
+
+  listen(topic: string, hear: (from: string, message: Uint8Array) => void): () => void {
+    const listener: Listener = { subject: liveSubject(undefined, this.#options.name, topic), hear };
+    this.#listeners.add(listener);
+    if (this.#link.session) this.#subscribe(this.#link.session, listener);
+
+    return () => {
+      this.#listeners.delete(listener);
+      listener.subscription?.unsubscribe();
+    };
+  }
+
+  onDisconnect(notice: () => void): () => void {
+    this.#notices.add(notice);
+    return () => this.#notices.delete(notice);
+  }
+
+  close(): Promise<void> {
+    this.#notices.clear();
+    return this.#link.close();
+  }
+
+  /**
+   * One record at a time, so that parts do not interleave. A write never waits for a later
+   * connection: the bus may have lost the log by then, and its writer must look first.
+   */
+  #write<T>(work: (session: Session) => Promise<T>): Promise<T> {
+    const { session } = this.#link;
+    if (!session) return Promise.reject(this.#link.failure);
+
+    const result = this.#writes.then(() => work(session));
+    this.#writes = result.catch(() => {});
+    return result;
+  }
+
+  #partsOf(record: Uint8Array): Iterable<Uint8Array> {
+    const size = Math.min(this.maxMessageBytes, usualPayloadBytes) - headerRoomBytes;
+    return partsOf(record, randomBytes(recordIdBytes), size);
+  }
+
+  #subscribe({ nats }: Session, listener: Listener): void {
+    listener.subscription = nats.subscribe(listener.subject, {
+      callback: (error, message) => {
+        if (!error) this.#guarded(() => listener.hear(liveSender(message.subject), message.data));
+      },
+    });
+  }
+
+  /** An exception that reached the client would stop it reading, with no sign. */
+  #guarded(callback: () => void): void {
+    try {
+      callback();
+    } catch (error) {
+      this.#options.report?.(`a listener failed: ${messageOf(error)}`);
+    }
+  }
+}

@@ -1,0 +1,94 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { NatsError, type PubAck, StorageType, type StreamInfo } from 'nats';
+import { codeOf, HushbusError } from '../domain/errors.ts';
+import { causeOf, type Session } from './link.ts';
+import { streamName, streamSubjects } from './subjects.ts';
+
+const apiTimeoutMs = 2000;
+const storeTimeoutMs = 5000;
+/** Long enough for a cluster to elect a leader. */
+const patienceMs = 12_000;
+const retryMs = 100;
+
+const streamNotFound = 10059;
+const wrongLastSequence = [10071, 10164];
+
+export function managerOf(session: Session) {
+  return session.nats.jetstreamManager({ checkAPI: false, timeout: apiTimeoutMs });
+}
+
+/** The stream's state. With `replicas`, a stream that does not exist is made first. */
+export async function streamInfo(session: Session, replicas?: number): Promise<StreamInfo> {
+  const { streams } = await managerOf(session);
+  try {
+    return await streams.info(streamName);
+  } catch (error) {
+    if (apiCodeOf(error) !== streamNotFound) throw error;
+    if (replicas === undefined) {
+      throw new HushbusError('the bus holds no log yet. Start the actors, then try again.');
+    }
+  }
+  return streams.add({
+    name: streamName,
+    subjects: [streamSubjects],
+    storage: StorageType.File,
+    num_replicas: replicas,
+    deny_delete: true,
+    deny_purge: true,
+  });
+}
+
+/** Repeats a request that is safe to repeat, while JetStream starts or elects a leader. */
+export async function patiently<T>(
+  session: Session,
+  request: () => Promise<T>,
+  signal?: AbortSignal,
+): Promise<T> {
+  const deadline = performance.now() + patienceMs;
+  for (;;) {
+    try {
+      return await request();
+    } catch (error) {
+      if (error instanceof HushbusError) throw error;
+      await sleep(retryMs);
+      signal?.throwIfAborted();
+      session.broken.throwIfAborted();
+      if (performance.now() < deadline) continue;
+      throw new HushbusError(`cannot read the log on NATS: ${causeOf(error)}`);
+    }
+  }
+}
+
+/**
+ * Stores one message and returns its sequence number. With `after`, it returns undefined if the
+ * stream ends elsewhere. Only "nobody is listening" is tried again: nothing was stored then.
+ */
+export async function store(
+  session: Session,
+  subject: string,
+  message: Uint8Array,
+  condition: { readonly after?: number; readonly onceAs?: string } = {},
+): Promise<number | undefined> {
+  const deadline = performance.now() + storeTimeoutMs;
+  const options = { expect: { lastSequence: condition.after }, msgID: condition.onceAs };
+  const stream = session.nats.jetstream({ timeout: storeTimeoutMs });
+
+  for (;;) {
+    try {
+      const ack: PubAck = await stream.publish(subject, message, options);
+      return ack.duplicate ? undefined : ack.seq;
+    } catch (error) {
+      if (wrongLastSequence.includes(apiCodeOf(error) ?? 0)) return undefined;
+
+      const unheard = codeOf(error) === '503' && apiCodeOf(error) === undefined;
+      await sleep(retryMs);
+      session.broken.throwIfAborted();
+      if (unheard && performance.now() < deadline) continue;
+      throw new HushbusError(`NATS did not store an event: ${causeOf(error)}`);
+    }
+  }
+}
+
+function apiCodeOf(error: unknown): number | undefined {
+  return error instanceof NatsError ? error.api_error?.err_code : undefined;
+}
