@@ -73,7 +73,7 @@ export class Consumer {
 
       const message = this.#arrived.shift();
       if (!message) return 'lost';
-      if (!message.subject.startsWith(this.#inbox)) return this.#stored(message);
+      if (!this.#isStatus(message)) return this.#stored(message);
 
       const arrival = this.#status(message);
       if (arrival) return arrival;
@@ -131,8 +131,12 @@ export class Consumer {
     if (!sequence || delivered !== ++this.#delivered) return 'lost';
 
     this.#owed = Math.max(0, this.#owed - 1);
-    const last = pending === 0 && this.#arrived.length === 0;
+    const last = pending === 0 && this.#arrived.every((next) => this.#isStatus(next));
     return { subject: message.subject, sequence, data: message.data, last };
+  }
+
+  #isStatus(message: Msg): boolean {
+    return message.subject.startsWith(this.#inbox);
   }
 
   #status({ subject, headers }: Msg): Arrival | undefined {

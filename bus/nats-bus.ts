@@ -4,7 +4,7 @@ import { HushbusError, messageOf } from '../domain/errors.ts';
 import type { Bus, Cursor, Delivery } from './bus.ts';
 import { follow } from './follow.ts';
 import { Link, type LinkOptions, type Session } from './link.ts';
-import { emptyPart, partsOf, recordIdBytes } from './parts.ts';
+import { partsOf, recordIdBytes } from './parts.ts';
 import { patiently, store, streamInfo } from './stream.ts';
 import {
   auditorName,
@@ -77,14 +77,8 @@ export class NatsBus implements Bus {
     return this.#write(async (session) => {
       const subject = restoreSubject(this.#options.name);
       let end = after;
-
-      // NATS 2.9 takes "after 0" for no condition, so the first place is claimed with a blank.
-      if (end === 0) {
-        end = (await store(session, subject, emptyPart, { after: 0, onceAs: 'first' })) ?? 0;
-        if (end !== 1) return undefined;
-      }
       for (const part of this.#partsOf(record)) {
-        const stored = await store(session, subject, part, { after: end });
+        const stored = await store(session, subject, part, end);
         if (stored === undefined) return undefined;
         end = stored;
       }

@@ -29,9 +29,6 @@ export function* partsOf(
   }
 }
 
-/** A part that belongs to no record. It takes a place in the stream and readers pass over it. */
-export const emptyPart: Uint8Array = headerOf(new Uint8Array(recordIdBytes), 1, 1);
-
 interface Unfinished {
   readonly id: Uint8Array;
   readonly length: number;

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NatsError, type PubAck, StorageType, type StreamInfo } from 'nats';
+import { NatsError, StorageType, type StreamInfo } from 'nats';
 import { codeOf, HushbusError } from '../domain/errors.ts';
 import { causeOf, type Session } from './link.ts';
 import { streamName, streamSubjects } from './subjects.ts';
@@ -67,16 +67,14 @@ export async function store(
   session: Session,
   subject: string,
   message: Uint8Array,
-  condition: { readonly after?: number; readonly onceAs?: string } = {},
+  after?: number,
 ): Promise<number | undefined> {
   const deadline = performance.now() + storeTimeoutMs;
-  const options = { expect: { lastSequence: condition.after }, msgID: condition.onceAs };
   const stream = session.nats.jetstream({ timeout: storeTimeoutMs });
 
   for (;;) {
     try {
-      const ack: PubAck = await stream.publish(subject, message, options);
-      return ack.duplicate ? undefined : ack.seq;
+      return (await stream.publish(subject, message, { expect: { lastSequence: after } })).seq;
     } catch (error) {
       if (wrongLastSequence.includes(apiCodeOf(error) ?? 0)) return undefined;
 

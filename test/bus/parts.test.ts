@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Assembler, emptyPart, maxRecordBytes, partsOf } from '../../bus/parts.ts';
+import { Assembler, maxRecordBytes, partsOf } from '../../bus/parts.ts';
 import { toHex } from '../../domain/bytes.ts';
 import { seededRandom } from '../support/random.ts';
 
@@ -73,15 +73,14 @@ test('an unfinished record is given up after a window of other traffic', () => {
   assert.is(assembler.add('slow', 3, second), undefined);
 });
 
-test('a part from another subject or record does not join, and a blank is no record', () => {
+test('a part from another subject or record does not join', () => {
   const assembler = new Assembler();
   const record = random(20);
   const [first, second] = partsFor(record);
   assembler.add('a', 1, first);
   assert.is(assembler.add('b', 2, second), undefined);
   assert.is(assembler.add('a', 3, partsFor(random(20))[1]), undefined);
-  assert.is(assembler.add('a', 4, emptyPart), undefined);
-  assert.is(toHex(assembler.add('a', 5, second)), toHex(record));
+  assert.is(toHex(assembler.add('a', 4, second)), toHex(record));
 });
 
 test('a record over the limit is refused by name', () => {
