@@ -1,0 +1,65 @@
+// What every command shares. Commands load this and little else before they run: each imports
+// what is slow to load inside its action.
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { longestTimerMs, parseDuration } from '../config/duration.ts';
+import { Folder } from '../config/folder.ts';
+
+interface Description {
+  readonly summary: string;
+  /** Whole command lines, shown by --help. */
+  readonly examples: readonly string[];
+  /** The default of --timeout. */
+  readonly timeout?: string;
+}
+
+/** The options that every command has. */
+export interface CommonOptions {
+  readonly dir: Folder;
+  /** In milliseconds. */
+  readonly timeout: number;
+}
+
+/** A command with --dir, --timeout and examples. Add its arguments, options and action. */
+export function command(
+  name: string,
+  { summary, examples, timeout = '30s' }: Description,
+): Command {
+  const dir = new Option('--dir <dir>', "the deployment's folder")
+    .argParser(folderOf)
+    .default(new Folder(process.env.HUSHBUS_DIR || '.hushbus'), '$HUSHBUS_DIR, else .hushbus');
+  const limit = new Option('--timeout <time>', 'how long to wait, such as 90s or 5m')
+    .argParser(timeoutOf)
+    .default(timeoutOf(timeout), timeout);
+
+  const heading = examples.length === 1 ? 'Example' : 'Examples';
+  return new Command(name)
+    .description(summary)
+    .addOption(dir)
+    .addOption(limit)
+    .addHelpText('after', `\n${heading}:\n${examples.map((line) => `  ${line}`).join('\n')}`);
+}
+
+/** An option's parser for a whole number within bounds. */
+export function wholeNumber(min: number, max: number): (text: string) => number {
+  return (text) => {
+    if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
+  };
+}
+
+/** An option's parser that collects each use of it. */
+export function repeated(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, text];
+}
+
+function folderOf(text: string): Folder {
+  if (text === '') throw new InvalidArgumentError('Give the path of a folder.');
+  return new Folder(text);
+}
+
+/** A bare number is seconds. */
+function timeoutOf(text: string): number {
+  const ms = parseDuration(text) ?? parseDuration(`${text}s`);
+  if (ms !== undefined && ms > 0 && ms <= longestTimerMs) return ms;
+  throw new InvalidArgumentError('Give a time such as 500ms, 90s or 5m, up to 24d.');
+}
