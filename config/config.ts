@@ -1,0 +1,61 @@
+import { resolve } from 'node:path';
+import * as v from 'valibot';
+import { parseAddress, parseServerUrl } from './address.ts';
+import type { Folder } from './folder.ts';
+import { readToml, table } from './toml.ts';
+import {
+  duration,
+  flag,
+  formatVersion,
+  hexBytes,
+  integer,
+  listOf,
+  oneOf,
+  scalar,
+} from './values.ts';
+
+const nats = v.pipe(
+  table({
+    port: v.optional(integer(1, 65_535), 4222),
+    urls: v.optional(
+      listOf(scalar('a URL such as "tls://nats.example.org:4222"', parseServerUrl)),
+      [],
+    ),
+    routes: v.optional(listOf(scalar('HOST:PORT', (text) => parseAddress(text))), []),
+    ca_file: v.optional(scalar('the path of a PEM file', (text) => text || undefined)),
+    replicas: v.optional(integer(1, 5)),
+  }),
+  v.forward(
+    v.check(
+      ({ urls, routes }) => routes.length === 0 || routes.length === urls.length,
+      'a list with one HOST:PORT for each of nats.urls',
+    ),
+    ['routes'],
+  ),
+);
+
+const sharing = table({
+  renew_every: v.optional(duration('500ms', '365d'), '24h'),
+  round_timeout: v.optional(duration('100ms', '1h'), '10s'),
+});
+
+const schema = table({
+  version: formatVersion,
+  deployment: hexBytes(32),
+  provider: v.optional(oneOf(['native', 'noble']), 'native'),
+  drills: v.optional(flag, false),
+  log_level: v.optional(oneOf(['debug', 'info', 'warn', 'error', 'silent']), 'info'),
+  sharing: v.optional(sharing, {}),
+  nats: v.optional(nats, {}),
+});
+
+/** hushbus.toml, with the file's own keys, defaults filled in and times in milliseconds. */
+export type Config = v.InferOutput<typeof schema>;
+
+/** Throws a usage error that names the file, the key and the fix. */
+export function loadConfig(folder: Folder): Config {
+  folder.requireDeployment();
+  const config = readToml(folder.config, schema);
+  const { ca_file } = config.nats;
+  return { ...config, nats: { ...config.nats, ca_file: ca_file && resolve(folder.root, ca_file) } };
+}

@@ -1,0 +1,59 @@
+import { toHex } from '../domain/bytes.ts';
+import { type Address, hostAndPort, type ServerAddress, urlOf } from './address.ts';
+
+export interface Choices {
+  readonly deployment: Uint8Array;
+  /** Every actor is on this machine, which is for trying things out. */
+  readonly trial: boolean;
+  readonly nats: OwnServer | OtherServers;
+}
+
+interface OwnServer {
+  readonly port: number;
+}
+
+export interface OtherServers {
+  readonly urls: readonly ServerAddress[];
+  readonly routes: readonly Address[];
+  readonly caFile: string | undefined;
+}
+
+/** The text of a new hushbus.toml. */
+export function configText({ deployment, trial, nats }: Choices): string {
+  return `# Settings for the actors in this folder. Restart them after a change.
+version = 1
+
+# The hash of the founding event. Actors refuse any other deployment's log.
+deployment = "${toHex(deployment)}"
+
+# "native" (node:crypto) or "noble" (portable and slower).
+provider = "native"
+
+# Whether \`hushbus corrupt\` may damage shares here.
+drills = ${trial}
+
+# "debug", "info", "warn", "error" or "silent".
+log_level = "${trial ? 'warn' : 'info'}"
+
+[sharing]
+renew_every = "24h"
+round_timeout = "10s"
+
+[nats]
+${'port' in nats ? ownServer(nats) : otherServers(nats)}
+`;
+}
+
+function ownServer({ port }: OwnServer): string {
+  return `# \`hushbus up\` starts a server on this loopback port, unless urls names others.
+port = ${port}
+# urls = ["tls://nats.example.org:4222"]`;
+}
+
+function otherServers({ urls, routes, caFile }: OtherServers): string {
+  return [
+    `urls = ${JSON.stringify(urls.map(urlOf))}`,
+    ...(routes.length > 0 ? [`routes = ${JSON.stringify(routes.map(hostAndPort))}`] : []),
+    ...(caFile ? [`ca_file = ${JSON.stringify(caFile)}`] : []),
+  ].join('\n');
+}
