@@ -1,0 +1,25 @@
+// The schemas that events are made of.
+import * as v from 'valibot';
+
+export const anyBytes = v.custom<Uint8Array>((value) => value instanceof Uint8Array, 'not bytes');
+
+export function bytes(length: number): v.GenericSchema<Uint8Array> {
+  return v.pipe(anyBytes, v.length(length));
+}
+
+export const hash = bytes(32);
+
+export const count = v.pipe(v.number(), v.safeInteger(), v.minValue(0));
+
+/** Milliseconds since 1970, up to the year 9999. */
+export const time = v.pipe(count, v.maxValue(253_402_300_799_999));
+
+/** Safe as it stands in a subject, a path and a terminal. */
+export const actorName = v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/));
+
+export function listOf<S extends v.GenericSchema>(
+  item: S,
+  maxLength: number,
+): v.GenericSchema<v.InferInput<S>[], v.InferOutput<S>[]> {
+  return v.pipe(v.array(item), v.maxLength(maxLength));
+}

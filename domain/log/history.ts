@@ -1,0 +1,98 @@
+import { sameBytes } from '../bytes.ts';
+
+/** How far back an event's view of the log can be checked. An older one comes too late. */
+const viewWindow = 4096;
+const maxDisputes = 256;
+
+export interface Finding {
+  readonly position: number;
+  readonly cause: string;
+}
+
+/** An authentic event whose sender had read some other log. */
+interface Dispute extends Finding {
+  readonly dissenter: string;
+  /** The clients that have since signed this log, with the disputed event in it. */
+  readonly witnesses: string[];
+}
+
+/**
+ * What tells junk from damage. Junk that was really on the bus is part of the running hash, so
+ * later events vouch for it. An edit made afterwards has nobody to vouch for it.
+ */
+export interface History {
+  position: number;
+  /** The running hash after each recent record, at its position modulo the window. */
+  readonly hashes: Uint8Array[];
+  /** Every record up to here has been signed for by some actor. */
+  covered: number;
+  /** The first and the latest record that was no event of any chain and is not yet covered. */
+  suspects?: { readonly first: Finding; readonly last: Finding };
+  disputes: Dispute[];
+}
+
+export function emptyHistory(): History {
+  return { position: 0, hashes: [new Uint8Array(32)], covered: 0, disputes: [] };
+}
+
+/** Undefined if that position is in the future or too long ago. */
+export function hashAt(history: History, position: number): Uint8Array | undefined {
+  const known = position <= history.position && position > history.position - viewWindow;
+  return known ? history.hashes[position % viewWindow] : undefined;
+}
+
+export function extend(history: History, hash: Uint8Array): void {
+  history.position++;
+  history.hashes[history.position % viewWindow] = hash;
+}
+
+/** Marks the latest record as one that no chain accounts for. */
+export function suspect(history: History, cause: string): void {
+  const last = { position: history.position, cause };
+  history.suspects = { first: history.suspects?.first ?? last, last };
+}
+
+/** Compares the view in the latest record with the log as it really is. */
+export function compareView(
+  history: History,
+  seen: number,
+  seenHash: Uint8Array,
+): 'same' | 'different' | 'too-old' {
+  if (seen >= history.position) return 'different';
+  const hash = hashAt(history, seen);
+  if (!hash) return 'too-old';
+  return sameBytes(hash, seenHash) ? 'same' : 'different';
+}
+
+export function cover(history: History, seen: number): void {
+  history.covered = Math.max(history.covered, seen);
+  const { suspects } = history;
+  if (!suspects || seen < suspects.first.position) return;
+  const { last } = suspects;
+  history.suspects = seen < last.position ? { first: last, last } : undefined;
+}
+
+export function dispute(history: History, dissenter: string, cause: string): void {
+  const isNew = !history.disputes.some((each) => each.dissenter === dissenter);
+  if (!isNew || history.disputes.length >= maxDisputes) return;
+  history.disputes.push({ position: history.position, cause, dissenter, witnesses: [] });
+}
+
+/** One liar can sign any hash. Once an honest client must be among the witnesses, it is outvoted. */
+export function witness(history: History, client: string, seen: number, needed: number): void {
+  if (history.disputes.length === 0) return;
+  for (const { position, dissenter, witnesses } of history.disputes) {
+    if (seen >= position && client !== dissenter && !witnesses.includes(client)) {
+      witnesses.push(client);
+    }
+  }
+  history.disputes = history.disputes.filter(({ witnesses }) => witnesses.length < needed);
+}
+
+/** The first record that nothing after it vouches for, if there is one. */
+export function firstDoubt({ suspects, disputes }: History): Finding | undefined {
+  const [disputed] = disputes;
+  const first = suspects?.first;
+  const doubt = first && (!disputed || first.position < disputed.position) ? first : disputed;
+  return doubt && { position: doubt.position, cause: doubt.cause };
+}

@@ -1,0 +1,75 @@
+import * as v from 'valibot';
+import { sameBytes } from '../bytes.ts';
+import { isSigningKey } from '../crypto/signing-key.ts';
+import { withEntry } from '../maps.ts';
+import { actorName, bytes } from './fields.ts';
+
+export const roles = ['dealer', 'client', 'mix', 'user', 'dashboard'] as const;
+export type Role = (typeof roles)[number];
+
+export const maxMembers = 1000;
+const maxRetiredKeys = 16;
+
+/** What the log must know of an actor. Clients, and only they, have an operator. */
+export const cardSchema = v.strictObject({
+  name: actorName,
+  role: v.picklist(roles),
+  key: bytes(32),
+  operatorKey: v.optional(bytes(32)),
+});
+
+export type Card = v.InferOutput<typeof cardSchema>;
+
+export interface Member extends Card {
+  /** The position of the event that admitted it. Its chain of events starts there. */
+  readonly admittedAt: number;
+  readonly keySince: number;
+  /** Newest first. They can raise an alarm and nothing else. */
+  readonly retiredKeys: readonly Uint8Array[];
+  /** Why its events count for nothing until it is admitted again. */
+  readonly stopped?: string;
+  /** The position of an event in its name that it says it did not write. */
+  readonly alarm?: number;
+}
+
+/** In the order of admission, which for mixes is the order of the cascade. */
+export type Roster = ReadonlyMap<string, Member>;
+
+export function membersIn(roster: Roster, role: Role): Member[] {
+  return [...roster.values()].filter((member) => member.role === role);
+}
+
+export function admitted(roster: Roster, card: Card, position: number): Roster {
+  const member = { ...card, admittedAt: position, keySince: position, retiredKeys: [] };
+  return withEntry(roster, card.name, member);
+}
+
+export function rotated(member: Member, key: Uint8Array, position: number): Member {
+  const retiredKeys = [member.key, ...member.retiredKeys].slice(0, maxRetiredKeys);
+  return { ...member, key, keySince: position, retiredKeys };
+}
+
+export function hasHeld(member: Member, key: Uint8Array): boolean {
+  return sameBytes(member.key, key) || member.retiredKeys.some((old) => sameBytes(old, key));
+}
+
+export function isFreshKey(roster: Roster, key: Uint8Array): boolean {
+  const uses = (member: Member) =>
+    hasHeld(member, key) || (member.operatorKey && sameBytes(member.operatorKey, key));
+  return isSigningKey(key) && ![...roster.values()].some(uses);
+}
+
+/** Why this card cannot join the roster, or replace its namesake there. */
+export function checkCard(roster: Roster, card: Card): string | undefined {
+  const known = roster.get(card.name);
+  if (known && known.role !== card.role) return `${card.name} is a ${known.role}`;
+  if (!known && roster.size >= maxMembers) return `a deployment has at most ${maxMembers} actors`;
+  if (!isFreshKey(roster, card.key)) return `the key of ${card.name} is malformed or already used`;
+
+  const { operatorKey } = card;
+  if (card.role !== 'client') return operatorKey && `${card.name} cannot have an operator`;
+  if (!operatorKey) return `${card.name} needs an operator's key`;
+  if (known?.operatorKey && sameBytes(known.operatorKey, operatorKey)) return undefined;
+  if (isFreshKey(roster, operatorKey) && !sameBytes(operatorKey, card.key)) return undefined;
+  return `the operator's key of ${card.name} is malformed or already used`;
+}

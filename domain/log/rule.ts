@@ -1,0 +1,69 @@
+import * as v from 'valibot';
+import type { CryptoProvider } from '../crypto/provider.ts';
+import type { Member, Role } from './roster.ts';
+import type { State } from './state.ts';
+
+/** All that there is to say about one type of event. */
+export interface Definition<E> {
+  readonly from: readonly Role[];
+  /**
+   * By default the sender's current key signs, and the event extends its chain. The other two
+   * stand outside any chain, so `check` must refuse a repeat.
+   */
+  readonly signedBy?: 'operator' | 'any-held-key';
+  /** Whether the event is allowed in this state. Keep it cheap: writers ask before they sign. */
+  check?(state: State, event: E, sender: Member): Refusal | undefined;
+  evolve(state: State, event: E, at: Occasion): State;
+  /** What the sender did, to follow its name: "asked for a renewal". Gets the state before. */
+  describe(event: E, state: State): string;
+}
+
+/** Who wrote an event, and where it stands in the log. */
+export interface Occasion {
+  readonly sender: Member;
+  readonly position: number;
+  /** The sender's own word. */
+  readonly time: number;
+  /** The running hash of the log, this event included. */
+  readonly hash: Uint8Array;
+  /** Where the event starts in a log file. */
+  readonly offset: number;
+  readonly crypto: CryptoProvider;
+}
+
+export interface Refusal {
+  readonly reason: string;
+  /** It lost a race, as honest events do. The audit does not warn of it. */
+  readonly late?: boolean;
+}
+
+export function refused(reason: string): Refusal {
+  return { reason };
+}
+
+export function late(reason: string): Refusal {
+  return { reason, late: true };
+}
+
+export interface Rule<E extends { type: string }> extends Definition<E> {
+  readonly type: string;
+  /** Undefined unless the value fits the schema exactly. */
+  parse(value: unknown): E | undefined;
+}
+
+export type EventOf<R> = R extends { parse(value: unknown): infer E } ? NonNullable<E> : never;
+
+type Fields<T extends string, F extends v.ObjectEntries> = { type: T } & v.InferOutput<
+  v.StrictObjectSchema<F, undefined>
+>;
+
+export function rule<const T extends string, F extends v.ObjectEntries>(
+  type: T,
+  fields: F,
+  definition: Definition<Fields<T, F>>,
+): Rule<Fields<T, F>> {
+  const schema = v.strictObject({ ...fields, type: v.literal(type) });
+  // No field transforms its input, so a value that fits is its own output.
+  const fits = (value: unknown): value is Fields<T, F> => v.is(schema, value);
+  return { ...definition, type, parse: (value) => (fits(value) ? value : undefined) };
+}

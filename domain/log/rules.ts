@@ -1,0 +1,32 @@
+import { governanceRules } from '../governance/rules.ts';
+import { healthRules } from '../sharing/health-rules.ts';
+import { recoveryRules } from '../sharing/recovery-rules.ts';
+import { requestRules } from '../sharing/request-rules.ts';
+import { roundRules } from '../sharing/round-rules.ts';
+import { roles } from './roster.ts';
+import { type EventOf, type Rule, rule } from './rule.ts';
+
+/** Every envelope signs the running hash, so a checkpoint needs nothing more. */
+const checkpoint = rule(
+  'checkpoint',
+  {},
+  { from: roles, evolve: (state) => state, describe: () => 'signed a checkpoint' },
+);
+
+/** Every event that may follow the founding one. */
+const rules = [
+  checkpoint,
+  ...requestRules,
+  ...roundRules,
+  ...healthRules,
+  ...recoveryRules,
+  ...governanceRules,
+];
+
+export type Event = EventOf<(typeof rules)[number]>;
+
+const byType = new Map<string, Rule<Event>>(rules.map((each) => [each.type, each]));
+
+export function ruleFor(type: string): Rule<Event> | undefined {
+  return byType.get(type);
+}

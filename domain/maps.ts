@@ -1,0 +1,25 @@
+// State is never changed in place: these give changed copies.
+
+export function withEntry<K, V>(map: ReadonlyMap<K, V>, key: K, value: V): ReadonlyMap<K, V> {
+  return new Map(map).set(key, value);
+}
+
+export function withoutEntry<K, V>(map: ReadonlyMap<K, V>, key: K): ReadonlyMap<K, V> {
+  const copy = new Map(map);
+  copy.delete(key);
+  return copy;
+}
+
+export function mapValues<K, V>(
+  map: ReadonlyMap<K, V>,
+  change: (value: V, key: K) => V,
+): ReadonlyMap<K, V> {
+  return new Map([...map].map(([key, value]) => [key, change(value, key)]));
+}
+
+export function filterValues<K, V>(
+  map: ReadonlyMap<K, V>,
+  keep: (value: V) => boolean,
+): ReadonlyMap<K, V> {
+  return new Map([...map].filter(([, value]) => keep(value)));
+}

@@ -1,0 +1,32 @@
+import { counted } from '../text.ts';
+
+export const maxClients = 100;
+
+export function checkCommittee(size: number, threshold: number): string | undefined {
+  if (size > maxClients) return `a committee has at most ${maxClients} clients, not ${size}`;
+  if (threshold < 2) return `the threshold must be at least 2, not ${threshold}`;
+  if (threshold <= size) return undefined;
+  return `the threshold, ${threshold}, is more than the number of clients, ${size}`;
+}
+
+/** How many clients may be faulty in any way while rounds still finish. */
+export function faultBudget(size: number, threshold: number): number {
+  return Math.min(threshold - 1, Math.floor((size - threshold) / 2), Math.floor((size - 1) / 3));
+}
+
+/** Any two quorums share an honest client, and each holds `threshold` honest ones. */
+export function quorum(size: number, threshold: number): number {
+  const budget = faultBudget(size, threshold);
+  const overlap = Math.floor((size + budget) / 2) + 1;
+  return Math.min(size, Math.max(threshold + Math.max(budget, 1), overlap));
+}
+
+export function describeTolerance(size: number, threshold: number): string {
+  const budget = faultBudget(size, threshold);
+  return [
+    `Any ${threshold} of the ${size} clients recover a secret, so ${size - threshold} can be lost;`,
+    `a thief learns nothing from ${threshold - 1} between two renewals.`,
+    `Dealing and renewal need ${quorum(size, threshold)} running,`,
+    `and withstand ${budget > 0 ? counted(budget, 'faulty client') : 'no faulty client'}.`,
+  ].join(' ');
+}

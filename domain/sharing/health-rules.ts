@@ -1,0 +1,151 @@
+// What clients say about themselves, and the events that prompt it.
+import * as v from 'valibot';
+import { actorName, count, listOf } from '../log/fields.ts';
+import type { Member } from '../log/roster.ts';
+import { late, type Refusal, refused, rule } from '../log/rule.ts';
+import { type State, told, withMember } from '../log/state.ts';
+import { counted } from '../text.ts';
+import { attestErasure, erasuresOwedBy } from './erasure.ts';
+import { maxSecrets } from './limits.ts';
+import { isPresent } from './plan.ts';
+import { isStillNeeded, rerun } from './queue.ts';
+import { seatOf, withSeat, withSharing } from './state.ts';
+
+/** The result of checking every share against the log as it stood at `asOf`. */
+const reported = rule(
+  'client.reported',
+  { asOf: count, lacks: listOf(count, 2 * maxSecrets), corrupt: v.boolean() },
+  {
+    from: ['client'],
+    check(state, { asOf, lacks }, sender) {
+      const { changedAt, secrets } = state.sharing;
+      if (asOf < changedAt) return late('the secrets have changed since');
+      if (new Set(lacks).size < lacks.length || !lacks.every((id) => secrets.has(id))) {
+        return refused('it names a secret twice, or one that does not exist');
+      }
+      return checkSeated(state, sender);
+    },
+    describe: ({ lacks }) =>
+      lacks.length > 0 ? `lacks ${counted(lacks.length, 'share')}` : 'found its shares valid',
+    evolve(before, { asOf, lacks, corrupt }, at) {
+      const { name } = at.sender;
+      const report = { lacks, corrupt: corrupt && lacks.length > 0, away: false };
+      const state = withSeat(before, name, { ...report, reportedAt: Math.min(asOf, at.position) });
+      if (lacks.length <= seatOf(before, name).lacks.length) return state;
+
+      const text = `${name} found ${counted(lacks.length, 'share')} ${corrupt ? 'damaged' : 'missing'}`;
+      return told(state, { kind: 'damaged', text, level: 'warning' });
+    },
+  },
+);
+
+/** A clean shutdown, which spares the others a timeout. */
+const left = rule(
+  'client.left',
+  {},
+  {
+    from: ['client'],
+    check: (state, _, sender) => checkSeated(state, sender),
+    describe: () => 'shut down',
+    evolve(before, _, at) {
+      const { name } = at.sender;
+      const state = withSeat(before, name, { away: true });
+      const { attempt, jobs } = state.sharing;
+      if (!attempt || !isStillNeeded(attempt, name)) return state;
+      return rerun(state, `${name} shut down`, at, {
+        without: [...(jobs[0]?.without ?? []), name],
+      });
+    },
+  },
+);
+
+const verifyRequested = rule(
+  'verify.requested',
+  {},
+  {
+    from: ['dealer', 'client', 'user'],
+    describe: () => 'asked every client to check its shares',
+    evolve: (state, _, at) => withSharing(state, { verifyAt: at.position }),
+  },
+);
+
+const drillRequested = rule(
+  'drill.requested',
+  { client: actorName },
+  {
+    from: ['dealer', 'dashboard'],
+    check(state, { client }) {
+      const problem = checkDrill(state, client);
+      return problem ? refused(problem) : undefined;
+    },
+    describe: ({ client }) => `asked ${client} to damage its shares`,
+    evolve(state, { client }, at) {
+      const text = `${at.sender.name} began a drill on ${client}`;
+      return told(withSeat(state, client, { drilledAt: at.position }), { kind: 'drill', text });
+    },
+  },
+);
+
+const erased = rule(
+  'shares.erased',
+  { erasures: listOf(count, 256) },
+  {
+    from: ['client'],
+    check(state, { erasures }, { name }) {
+      const owes = erasuresOwedBy(state, name).some((id) => erasures.includes(id));
+      return owes ? undefined : late(`${name} owes no such erasure`);
+    },
+    describe: () => 'attested that it erased old shares',
+    evolve: (state, { erasures }, at) => attestErasure(state, at.sender.name, erasures),
+  },
+);
+
+/**
+ * A thief who gets in first can move the identity to a new key. So the keys that it once had can
+ * still raise an alarm: either way, two parties have held the client's folder.
+ */
+const alarmed = rule(
+  'client.alarmed',
+  { sequence: count },
+  {
+    from: ['client'],
+    signedBy: 'any-held-key',
+    check: (_, __, { alarm }) => (alarm === undefined ? undefined : late('its alarm stands')),
+    describe: () => 'raised an alarm',
+    evolve(state, { sequence }, { sender, position }) {
+      const text = `${sender.name} did not write number ${sequence} of its chain: someone else has a copy of its folder`;
+      const outcome = { kind: 'alarm', text, level: 'warning' } as const;
+      return told(withMember(state, { ...sender, alarm: position }), outcome);
+    },
+  },
+);
+
+export const healthRules = [reported, left, verifyRequested, drillRequested, erased, alarmed];
+
+/** Why damaging this client's shares now would be wrong. `online` can narrow who counts. */
+export function checkDrill(
+  state: State,
+  client: string,
+  online: (name: string) => boolean = () => true,
+): string | undefined {
+  const { seats, threshold, secrets } = state.sharing;
+  if (!state.drills) return 'this deployment was founded without drills';
+  if (!seats.has(client)) return `${client} is not a client in the committee`;
+  if (!isPresent(state, client) || !online(client)) return `${client} is not running`;
+  if (secrets.size === 0) return `${client} has no share to damage yet; put a secret first`;
+
+  const good = [...seats].filter(
+    ([name, { lacks, drilledAt, reportedAt }]) =>
+      name !== client &&
+      isPresent(state, name) &&
+      online(name) &&
+      lacks.length === 0 &&
+      drilledAt <= reportedAt,
+  );
+  if (good.length >= threshold) return undefined;
+  return `damaging ${client} would leave ${counted(good.length, 'good share')}, and ${threshold} are needed`;
+}
+
+export function checkSeated({ sharing }: State, { name }: Member): Refusal | undefined {
+  return sharing.seats.has(name) ? undefined : late(`${name} is not in the committee`);
+}

@@ -1,0 +1,20 @@
+import { utf8 } from '../bytes.ts';
+
+export const maxSecretBytes = 16 * 1024 * 1024;
+export const maxSecrets = 10_000;
+export const maxReaders = 1000;
+const maxNameBytes = 200;
+
+export function checkSecretName(name: string): string | undefined {
+  const { length } = utf8(name);
+  if (length === 0) return 'a secret needs a name';
+  if (length > maxNameBytes) return `a name has at most ${maxNameBytes} bytes, not ${length}`;
+  if (/^\ufeff|\p{Cs}/u.test(name)) {
+    return 'a name must be valid Unicode, and not start with a byte-order mark';
+  }
+  return undefined;
+}
+
+export function checkSecretSize(size: number): string | undefined {
+  return size > maxSecretBytes ? 'a secret has at most 16 MiB' : undefined;
+}

@@ -1,0 +1,200 @@
+import { required } from '../errors.ts';
+import type { State } from '../log/state.ts';
+import { withEntry } from '../maps.ts';
+
+/** The public side of sharing. Things are identified by the position of the event that made them. */
+export interface Sharing {
+  readonly threshold: number;
+  /** The committee. */
+  readonly seats: ReadonlyMap<string, Seat>;
+  /** No index is ever given out twice. */
+  readonly nextIndex: number;
+  /** The round number: how many renewals and reshares have committed. */
+  readonly epoch: number;
+  readonly renewedAt: number;
+  readonly secrets: ReadonlyMap<number, Secret>;
+  /** The last attempt that a quorum committed. */
+  readonly lastCommit: number;
+  /** Where the secrets or their commitments last changed. */
+  readonly changedAt: number;
+  /** Where a check of all shares was last asked for. */
+  readonly verifyAt: number;
+  /** Work is done in order. The attempt belongs to the first job. */
+  readonly jobs: readonly Job[];
+  readonly attempt?: Attempt;
+  readonly recoveries: ReadonlyMap<number, Recovery>;
+  readonly erasures: readonly Erasure[];
+}
+
+export interface Seat {
+  readonly index: number;
+  /** The secrets of which it has no valid share. */
+  readonly lacks: readonly number[];
+  /** It found some of those shares damaged. */
+  readonly corrupt: boolean;
+  /** The round of its signing key. It is behind after missing a renewal, until it is repaired. */
+  readonly epoch: number;
+  /** It left or fell silent, and is not waited for until it reports again. */
+  readonly away: boolean;
+  /** How far it had read the log when it last reported. */
+  readonly reportedAt: number;
+  readonly drilledAt: number;
+}
+
+/** What a dealer says of a secret. */
+export interface Listing {
+  readonly id: number;
+  readonly name: string;
+  readonly size: number;
+  readonly readers: readonly string[];
+  readonly needsApproval: boolean;
+  /** The secret that it is meant to replace. Until operators agree, nobody can recover it. */
+  readonly replaces?: number;
+  /** Where the event with its ciphertext starts in a log file. */
+  readonly offset: number;
+}
+
+export interface Secret extends Listing {
+  /** The attempt that made its present polynomial. */
+  readonly version: number;
+  readonly commitments: Uint8Array;
+  readonly firstCommitments: Uint8Array;
+  readonly dealtAt: number;
+  readonly renewedAt?: number;
+  /** Readers whom operators have allowed one recovery. */
+  readonly granted: readonly string[];
+  readonly lastRecovery?: { readonly reader: string; readonly time: number };
+}
+
+export type Task =
+  | { readonly kind: 'deal'; readonly listing: Listing }
+  | { readonly kind: 'renew' }
+  | { readonly kind: 'repair' }
+  | { readonly kind: 'reshare'; readonly threshold: number; readonly indices: Indices };
+
+/** Share indices, by client. */
+export type Indices = ReadonlyMap<string, number>;
+
+export interface Job {
+  readonly id: number;
+  /** In a repair, the client to be repaired. */
+  readonly requester: string;
+  readonly task: Task;
+  /** Left out of further attempts. */
+  readonly without: readonly string[];
+  /** They have withdrawn once. A second time leaves them out. */
+  readonly excused: readonly string[];
+}
+
+/** Who does what in one attempt. */
+export interface Plan {
+  readonly secrets: readonly number[];
+  readonly threshold: number;
+  readonly contributors: readonly string[];
+  readonly recipients: Indices;
+  /** The client being repaired. It gets blinded shares, and no sub-share. */
+  readonly patient?: { readonly name: string; readonly index: number };
+}
+
+export type Phase = 'join' | 'contribute' | 'blind' | 'acknowledge';
+
+export interface Attempt extends Plan {
+  readonly id: number;
+  readonly kind: Task['kind'];
+  /** The running hash where the attempt opened. */
+  readonly opening: Uint8Array;
+  readonly phase: Phase;
+  /** The running hash where this phase opened, which covers all that went before. */
+  readonly transcript: Uint8Array;
+  /** Who has yet to act in this phase. */
+  readonly awaited: readonly string[];
+  readonly votes: readonly string[];
+  /** Each joiner's keys, in the order of the contributors. */
+  readonly keys: ReadonlyMap<string, readonly Uint8Array[]>;
+  readonly contributions: ReadonlyMap<string, Contribution>;
+  /** For each secret, the commitments to the combined polynomial. */
+  readonly combined: readonly Uint8Array[];
+  readonly blinded: ReadonlyMap<string, Uint8Array>;
+  readonly acknowledgements: ReadonlyMap<string, { nextKey?: Uint8Array; time: number }>;
+}
+
+export interface Contribution {
+  /** `threshold` points for each secret. */
+  readonly commitments: Uint8Array;
+  /** In the order of the recipients. */
+  readonly sealed: readonly Uint8Array[];
+}
+
+export interface Recovery {
+  readonly id: number;
+  readonly reader: string;
+  readonly secret: number;
+  readonly name: string;
+  /** Made for this request. Its private half is only in the reader's memory. */
+  readonly key: Uint8Array;
+  /** The version of the share that each client last released. */
+  readonly released: ReadonlyMap<string, number>;
+}
+
+/** Shares that must go, and who has yet to say that they have. */
+export interface Erasure {
+  readonly id: number;
+  readonly what: string;
+  readonly owing: readonly string[];
+  /** While this many owe, their shares could still give the secret. */
+  readonly threshold: number;
+}
+
+export function foundedSharing(clients: string[], threshold: number, time: number): Sharing {
+  return {
+    threshold,
+    seats: new Map(clients.map((name, k) => [name, newSeat(k + 1, 0)])),
+    nextIndex: clients.length + 1,
+    epoch: 0,
+    renewedAt: time,
+    secrets: new Map(),
+    lastCommit: 0,
+    changedAt: 0,
+    verifyAt: 0,
+    jobs: [],
+    recoveries: new Map(),
+    erasures: [],
+  };
+}
+
+export function newSeat(index: number, epoch: number): Seat {
+  return { index, epoch, lacks: [], corrupt: false, away: true, reportedAt: 0, drilledAt: 0 };
+}
+
+export function withSharing(state: State, change: Partial<Sharing>): State {
+  return { ...state, sharing: { ...state.sharing, ...change } };
+}
+
+/** Does nothing for an actor that has no seat. */
+export function withSeat(state: State, name: string, change: Partial<Seat>): State {
+  const { seats } = state.sharing;
+  const seat = seats.get(name);
+  if (!seat) return state;
+  return withSharing(state, { seats: withEntry(seats, name, { ...seat, ...change }) });
+}
+
+export function withSecret(state: State, secret: Secret): State {
+  return withSharing(state, { secrets: withEntry(state.sharing.secrets, secret.id, secret) });
+}
+
+export function secretOf({ sharing }: State, id: number | undefined): Secret {
+  return required(id === undefined ? id : sharing.secrets.get(id), 'a secret');
+}
+
+export function seatOf({ sharing }: State, name: string): Seat {
+  return required(sharing.seats.get(name), `the seat of ${name}`);
+}
+
+/** The secrets that can be recovered. */
+export function currentSecrets({ sharing }: State): Secret[] {
+  return [...sharing.secrets.values()].filter(({ replaces }) => replaces === undefined);
+}
+
+export function secretNamed(state: State, name: string): Secret | undefined {
+  return currentSecrets(state).find((secret) => secret.name === name);
+}
