@@ -41,8 +41,12 @@ export function findServer(env = process.env, packaged = packagedServer()): stri
   );
 }
 
-/** Only located, never imported: none of the package's own code runs. */
+/**
+ * Only located, never imported: none of the package's own code runs. It is bundled with hushbus,
+ * because npm would skip it on Node 20, and so it may be present where it cannot run.
+ */
 function packagedServer(): string | undefined {
+  if (process.platform !== 'linux' || process.arch !== 'x64') return undefined;
   try {
     return join(dirname(createRequire(import.meta.url).resolve(packageName)), 'bin/nats-server');
   } catch {
