@@ -18,6 +18,8 @@ import {
 export interface NatsBusOptions extends LinkOptions {
   /** How many servers keep the stream, should this actor have to make it. */
   readonly replicas?: number;
+  /** Never make the stream. The auditor may not in any case. */
+  readonly readOnly?: boolean;
 }
 
 interface Listener {
@@ -42,7 +44,8 @@ export class NatsBus implements Bus {
 
   constructor(options: NatsBusOptions) {
     this.#options = options;
-    this.#replicas = options.name === auditorName ? undefined : (options.replicas ?? 1);
+    const readOnly = options.readOnly || options.name === auditorName;
+    this.#replicas = readOnly ? undefined : (options.replicas ?? 1);
     this.#link = new Link(options, (session) => {
       for (const listener of this.#listeners) this.#subscribe(session, listener);
       session.broken.addEventListener('abort', () => {
@@ -58,6 +61,11 @@ export class NatsBus implements Bus {
 
   get maxMessageBytes(): number {
     return this.#link.session?.nats.info?.max_payload ?? usualPayloadBytes;
+  }
+
+  /** Throws the cause if there is still no connection when the time is up. */
+  async connected(timeoutMs: number): Promise<void> {
+    await this.#link.connected(timeoutMs);
   }
 
   /** Resolves once the server knows of every `listen` so far and the stream exists. */

@@ -11,6 +11,10 @@ export function createNkey(): Nkey {
   return { seed: Buffer.from(pair.getSeed()).toString(), publicKey: pair.getPublicKey() };
 }
 
+export function publicNkeyOf(seed: string): string {
+  return nkeys.fromSeed(Buffer.from(seed)).getPublicKey();
+}
+
 /** Checks the kind of key and its checksum. */
 export function isPublicNkey(text: string): boolean {
   try {

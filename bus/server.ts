@@ -49,7 +49,7 @@ export function startServer(
         clearTimeout(timer);
         resolve();
       }
-      if (level === 'INF') return;
+      if (level === 'INF' || text.trim() === '') return;
       if (level !== 'WRN') reason = text;
       warn(text);
     });

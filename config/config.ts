@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
-import { parseAddress, parseServerUrl } from './address.ts';
+import { parseAddress } from './address.ts';
 import type { Folder } from './folder.ts';
 import { readToml, table } from './toml.ts';
 import {
@@ -12,15 +12,13 @@ import {
   listOf,
   oneOf,
   scalar,
+  serverUrl,
 } from './values.ts';
 
 const nats = v.pipe(
   table({
     port: v.optional(integer(1, 65_535), 4222),
-    urls: v.optional(
-      listOf(scalar('a URL such as "tls://nats.example.org:4222"', parseServerUrl)),
-      [],
-    ),
+    urls: v.optional(listOf(serverUrl), []),
     routes: v.optional(listOf(scalar('HOST:PORT', (text) => parseAddress(text))), []),
     ca_file: v.optional(scalar('the path of a PEM file', (text) => text || undefined)),
     replicas: v.optional(integer(1, 5)),
@@ -47,6 +45,7 @@ const schema = table({
   log_level: v.optional(oneOf(['debug', 'info', 'warn', 'error', 'silent']), 'info'),
   sharing: v.optional(sharing, {}),
   nats: v.optional(nats, {}),
+  dashboard: v.optional(table({ port: v.optional(integer(0, 65_535), 0) }), {}),
 });
 
 /** hushbus.toml, with the file's own keys, defaults filled in and times in milliseconds. */

@@ -30,6 +30,15 @@ export class Folder {
     return join(this.root, 'cards');
   }
 
+  /** Configuration files for NATS servers that `up` does not start. */
+  get servers(): string {
+    return join(this.root, 'servers');
+  }
+
+  get invitation(): string {
+    return join(this.root, 'invitation');
+  }
+
   get actors(): string {
     return join(this.root, 'actors');
   }

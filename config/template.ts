@@ -6,20 +6,24 @@ export interface Choices {
   /** Every actor is on this machine, which is for trying things out. */
   readonly trial: boolean;
   readonly nats: OwnServer | OtherServers;
+  readonly dashboardPort?: number | undefined;
 }
 
 interface OwnServer {
   readonly port: number;
 }
 
-export interface OtherServers {
+interface OtherServers {
   readonly urls: readonly ServerAddress[];
   readonly routes: readonly Address[];
-  readonly caFile: string | undefined;
+  /** The servers' authority is in the folder, under `caFileName`. */
+  readonly hasCa: boolean;
 }
 
+export const caFileName = 'nats-ca.pem';
+
 /** The text of a new hushbus.toml. */
-export function configText({ deployment, trial, nats }: Choices): string {
+export function configText({ deployment, trial, nats, dashboardPort = 0 }: Choices): string {
   return `# Settings for the actors in this folder. Restart them after a change.
 version = 1
 
@@ -39,6 +43,10 @@ log_level = "${trial ? 'warn' : 'info'}"
 renew_every = "24h"
 round_timeout = "10s"
 
+[dashboard]
+# On loopback. With 0 the system picks one, which \`hushbus status\` shows.
+port = ${dashboardPort}
+
 [nats]
 ${'port' in nats ? ownServer(nats) : otherServers(nats)}
 `;
@@ -50,10 +58,10 @@ port = ${port}
 # urls = ["tls://nats.example.org:4222"]`;
 }
 
-function otherServers({ urls, routes, caFile }: OtherServers): string {
+function otherServers({ urls, routes, hasCa }: OtherServers): string {
   return [
     `urls = ${JSON.stringify(urls.map(urlOf))}`,
     ...(routes.length > 0 ? [`routes = ${JSON.stringify(routes.map(hostAndPort))}`] : []),
-    ...(caFile ? [`ca_file = ${JSON.stringify(caFile)}`] : []),
+    ...(hasCa ? [`ca_file = "${caFileName}"`] : []),
   ].join('\n');
 }

@@ -2,6 +2,7 @@
 import * as v from 'valibot';
 import { fromHex } from '../domain/bytes.ts';
 import { listed } from '../domain/text.ts';
+import { parseServerUrl } from './address.ts';
 import { longestTimerMs, parseDuration } from './duration.ts';
 
 /** Any scalar, read as text by `read`, which returns undefined to refuse it. */
@@ -55,6 +56,8 @@ export function hexBytes(length: number) {
     return text.length === 2 * length && /^[0-9a-f]*$/i.test(text) ? fromHex(text) : undefined;
   });
 }
+
+export const serverUrl = scalar('a URL such as "tls://nats.example.org:4222"', parseServerUrl);
 
 export const flag = scalar('true or false', (text) => {
   if (/^(true|yes|on|1)$/i.test(text)) return true;
