@@ -1,7 +1,9 @@
 import {
   type CipherGCMTypes,
+  constants,
   createCipheriv,
   createDecipheriv,
+  createECDH,
   createHash,
   createHmac,
   createPrivateKey,
@@ -12,7 +14,15 @@ import {
   verify,
 } from 'node:crypto';
 import { asBuffer, concat, sameBytes } from '../bytes.ts';
-import { type Aead, type AeadName, aeadTagBytes, type CryptoProvider } from './provider.ts';
+import {
+  type Aead,
+  type AeadName,
+  aeadTagBytes,
+  type CryptoProvider,
+  isUncompressedP256,
+  type RsaScheme,
+  unlessRefused,
+} from './provider.ts';
 import { isSigningKey } from './signing-key.ts';
 
 type Curve = 'Ed25519' | 'X25519';
@@ -53,14 +63,44 @@ export const native: CryptoProvider = {
     const privateKey = importPrivate('X25519', secret);
     return {
       publicKey: exportPublic(privateKey),
-      agree(otherKey) {
-        try {
-          return diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) });
-        } catch {
-          return undefined;
-        }
-      },
+      agree: (otherKey) =>
+        unlessRefused(() =>
+          diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
+        ),
     };
+  },
+
+  p256(secret) {
+    const key = createECDH('prime256v1');
+    key.setPrivateKey(secret);
+    return {
+      publicKey: key.getPublicKey(),
+      agree: (otherKey) =>
+        isUncompressedP256(otherKey) ? unlessRefused(() => key.computeSecret(otherKey)) : undefined,
+    };
+  },
+
+  ecdsa(secret) {
+    const { publicKey } = native.p256(secret);
+    const jwk = { ...p256Jwk(publicKey), d: base64url(secret) };
+    const key = createPrivateKey({ format: 'jwk', key: jwk });
+    return { publicKey, sign: (message) => sign('sha256', message, key) };
+  },
+
+  verifyEcdsa: (publicKey, message, signature) =>
+    isUncompressedP256(publicKey) &&
+    unlessRefused(() => verify('sha256', message, importP256(publicKey), signature)) === true,
+
+  rsa: {
+    signer(pkcs8) {
+      const key = createPrivateKey({ key: asBuffer(pkcs8), format: 'der', type: 'pkcs8' });
+      return (scheme, message) => sign(scheme.hash, message, padded(key, scheme));
+    },
+    bits: (spki) => unlessRefused(() => importSpki(spki).asymmetricKeyDetails?.modulusLength) ?? 0,
+    verify: (spki, scheme, message, signature) =>
+      unlessRefused(() =>
+        verify(scheme.hash, message, padded(importSpki(spki), scheme), signature),
+      ) === true,
   },
 };
 
@@ -68,11 +108,15 @@ function aead(name: AeadName, key: Uint8Array): Aead {
   // Node's typings list ChaCha20-Poly1305 apart, but it has GCM's interface.
   const algorithm = name as CipherGCMTypes;
   const options = { authTagLength: aeadTagBytes };
+  const sealInPieces: Aead['sealInPieces'] = (nonce, plaintext, associated) => {
+    const cipher = createCipheriv(algorithm, key, nonce, options).setAAD(associated);
+    const ciphertext = cipher.update(plaintext);
+    cipher.final();
+    return [ciphertext, cipher.getAuthTag()];
+  };
   return {
-    seal(nonce, plaintext, associated) {
-      const cipher = createCipheriv(algorithm, key, nonce, options).setAAD(associated);
-      return concat([cipher.update(plaintext), cipher.final(), cipher.getAuthTag()]);
-    },
+    sealInPieces,
+    seal: (nonce, plaintext, associated) => concat(sealInPieces(nonce, plaintext, associated)),
     open(nonce, sealed, associated) {
       if (sealed.length < aeadTagBytes) return undefined;
       const decipher = createDecipheriv(algorithm, key, nonce, options).setAAD(associated);
@@ -90,16 +134,49 @@ function aead(name: AeadName, key: Uint8Array): Aead {
 
 // JWK is over ten times faster to import than DER.
 function importPublic(crv: Curve, key: Uint8Array): KeyObject {
-  const x = asBuffer(key).toString('base64url');
-  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x } });
+  return createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv, x: base64url(key) } });
 }
 
 // Node wants `x` to be present, but derives the public key from `d`.
 function importPrivate(crv: Curve, secret: Uint8Array): KeyObject {
-  const d = asBuffer(secret).toString('base64url');
+  const d = base64url(secret);
   return createPrivateKey({ format: 'jwk', key: { kty: 'OKP', crv, d, x: '' } });
 }
 
 function exportPublic(key: KeyObject): Uint8Array {
   return Buffer.from(createPublicKey(key).export({ format: 'jwk' }).x ?? '', 'base64url');
+}
+
+function base64url(bytes: Uint8Array): string {
+  return asBuffer(bytes).toString('base64url');
+}
+
+function p256Jwk(point: Uint8Array) {
+  const [x, y] = [base64url(point.subarray(1, 33)), base64url(point.subarray(33))];
+  return { kty: 'EC', crv: 'P-256', x, y };
+}
+
+const importP256 = remembered((point) => createPublicKey({ format: 'jwk', key: p256Jwk(point) }));
+
+const importSpki = remembered((spki) =>
+  createPublicKey({ key: asBuffer(spki), format: 'der', type: 'spki' }),
+);
+
+/** Importing these keys costs more than verifying with them, and peers recur. */
+function remembered(load: (encoded: Uint8Array) => KeyObject): typeof load {
+  const maxKeys = 64;
+  const keys = new Map<string, KeyObject>();
+  return (encoded) => {
+    const id = base64url(encoded);
+    const key = keys.get(id) ?? load(encoded);
+    if (keys.size >= maxKeys) keys.clear();
+    keys.set(id, key);
+    return key;
+  };
+}
+
+function padded(key: KeyObject, { padding }: RsaScheme) {
+  if (padding === 'pkcs1') return { key, padding: constants.RSA_PKCS1_PADDING };
+  const saltLength = constants.RSA_PSS_SALTLEN_DIGEST;
+  return { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength };
 }

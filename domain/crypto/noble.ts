@@ -1,10 +1,11 @@
 import { gcm } from '@noble/ciphers/aes.js';
 import { chacha20poly1305 } from '@noble/ciphers/chacha.js';
 import { ed25519, x25519 } from '@noble/curves/ed25519.js';
+import { p256 } from '@noble/curves/nist.js';
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256, sha384 } from '@noble/hashes/sha2.js';
 import { concat } from '../bytes.ts';
-import type { CryptoProvider } from './provider.ts';
+import { type Aead, type CryptoProvider, isUncompressedP256, unlessRefused } from './provider.ts';
 import { isPrimeOrderPoint, isSigningKey } from './signing-key.ts';
 
 const hashes = { sha256, sha384 };
@@ -19,8 +20,11 @@ export const noble: CryptoProvider = {
 
   aead(name, key) {
     const cipher = name === 'chacha20-poly1305' ? chacha20poly1305 : gcm;
+    const seal: Aead['seal'] = (nonce, plaintext, associated) =>
+      cipher(key, nonce, associated).encrypt(plaintext);
     return {
-      seal: (nonce, plaintext, associated) => cipher(key, nonce, associated).encrypt(plaintext),
+      seal,
+      sealInPieces: (nonce, plaintext, associated) => [seal(nonce, plaintext, associated)],
       open: (nonce, sealed, associated) =>
         unlessRefused(() => cipher(key, nonce, associated).decrypt(sealed)),
     };
@@ -42,12 +46,24 @@ export const noble: CryptoProvider = {
     publicKey: x25519.getPublicKey(secret),
     agree: (otherKey) => unlessRefused(() => x25519.getSharedSecret(secret, otherKey)),
   }),
-};
 
-function unlessRefused<T>(operation: () => T): T | undefined {
-  try {
-    return operation();
-  } catch {
-    return undefined;
-  }
-}
+  p256: (secret) => ({
+    publicKey: p256.getPublicKey(secret, false),
+    agree: (otherKey) =>
+      isUncompressedP256(otherKey)
+        ? unlessRefused(() => p256.getSharedSecret(secret, otherKey).subarray(1))
+        : undefined,
+  }),
+
+  ecdsa: (secret) => ({
+    publicKey: p256.getPublicKey(secret, false),
+    sign: (message) => p256.sign(message, secret, { format: 'der' }),
+  }),
+
+  // TLS peers do not normalise S.
+  verifyEcdsa: (publicKey, message, signature) =>
+    isUncompressedP256(publicKey) &&
+    unlessRefused(() =>
+      p256.verify(signature, message, publicKey, { format: 'der', lowS: false }),
+    ) === true,
+};

@@ -18,11 +18,21 @@ export interface CryptoProvider {
   verifyEd25519(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
   /** The X25519 key with this 32-byte secret. */
   x25519(secret: Uint8Array): KeyAgreement;
+  /** The P-256 key with this 32-byte scalar. Points are uncompressed, here and below. */
+  p256(secret: Uint8Array): KeyAgreement;
+  /** ECDSA on P-256 with SHA-256. Signatures are DER, and need not be deterministic. */
+  ecdsa(secret: Uint8Array): Signer;
+  /** Never throws. */
+  verifyEcdsa(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
+  /** Only the native provider has RSA. */
+  readonly rsa?: Rsa;
 }
 
 /** A 12-byte nonce; the 16-byte tag follows the ciphertext. */
 export interface Aead {
   seal(nonce: Uint8Array, plaintext: Uint8Array, associated: Uint8Array): Uint8Array;
+  /** The same bytes as `seal`, in pieces, which saves a copy. */
+  sealInPieces(nonce: Uint8Array, plaintext: Uint8Array, associated: Uint8Array): Uint8Array[];
   /** Undefined if the message is not authentic. */
   open(nonce: Uint8Array, sealed: Uint8Array, associated: Uint8Array): Uint8Array | undefined;
 }
@@ -36,6 +46,33 @@ export interface KeyAgreement {
   readonly publicKey: Uint8Array;
   /** Undefined if the other key is malformed or of small order. */
   agree(otherKey: Uint8Array): Uint8Array | undefined;
+}
+
+export interface RsaScheme {
+  /** PSS uses a salt as long as the hash. */
+  readonly padding: 'pss' | 'pkcs1';
+  readonly hash: HashName | 'sha512';
+}
+
+export interface Rsa {
+  signer(pkcs8: Uint8Array): (scheme: RsaScheme, message: Uint8Array) => Uint8Array;
+  /** The size of the modulus; 0 if the key is malformed. */
+  bits(spki: Uint8Array): number;
+  /** Never throws. */
+  verify(spki: Uint8Array, scheme: RsaScheme, message: Uint8Array, signature: Uint8Array): boolean;
+}
+
+/** Undefined if the operation throws, which is how libraries refuse malformed input. */
+export function unlessRefused<T>(operation: () => T): T | undefined {
+  try {
+    return operation();
+  } catch {
+    return undefined;
+  }
+}
+
+export function isUncompressedP256(point: Uint8Array): boolean {
+  return point.length === 65 && point[0] === 4;
 }
 
 export const aeadTagBytes = 16;

@@ -1,4 +1,5 @@
 import { ED25519_TORSION_SUBGROUP, ed25519 } from '@noble/curves/ed25519.js';
+import { p256 } from '@noble/curves/nist.js';
 import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js';
 import { sha512 } from '@noble/hashes/sha2.js';
 import fc from 'fast-check';
@@ -73,6 +74,35 @@ test('the providers agree on Ed25519 signatures, whole or altered', () => {
       assert.not(agreed((crypto) => crypto.verifyEd25519(key, message, signature)));
     }),
     { numRuns: 40 },
+  );
+});
+
+const scalar = bytes(32).filter((secret) => p256.utils.isValidSecretKey(secret));
+
+test('the providers agree on P-256, and take only uncompressed points on the curve', () => {
+  fc.assert(
+    fc.property(scalar, scalar, fc.nat(64), (ours, theirs, at) => {
+      const point = agreed((crypto) => crypto.p256(theirs).publicKey);
+      const agree = (other) => agreed((crypto) => crypto.p256(ours).agree(other));
+      assert.is(agree(point).length, 32);
+      assert.is(agree(p256.getPublicKey(theirs, true)), undefined);
+      point[at] ^= 2;
+      assert.is(agree(point), undefined);
+    }),
+    { numRuns: 20 },
+  );
+});
+
+test("each provider verifies the other's ECDSA signatures, and neither an altered one", () => {
+  fc.assert(
+    fc.property(scalar, data, fc.constantFrom(native, noble), fc.nat(), (key, text, by, at) => {
+      const publicKey = agreed((crypto) => crypto.ecdsa(key).publicKey);
+      const signature = by.ecdsa(key).sign(text);
+      assert.ok(agreed((crypto) => crypto.verifyEcdsa(publicKey, text, signature)));
+      signature[at % signature.length] ^= 1;
+      assert.not(agreed((crypto) => crypto.verifyEcdsa(publicKey, text, signature)));
+    }),
+    { numRuns: 30 },
   );
 });
 

@@ -1,0 +1,199 @@
+// Certificate and CertificateVerify, for both roles and both versions.
+import { concat, utf8 } from '../../bytes.ts';
+import { messageOf } from '../../errors.ts';
+import { printable } from '../../text.ts';
+import { refuse } from '../alerts.ts';
+import {
+  byCode,
+  type KeyForm,
+  type KeyKind,
+  type Role,
+  rawKey,
+  type Scheme,
+  schemeFits,
+  tls13,
+  type Version,
+} from '../algorithms.ts';
+import {
+  type Credential,
+  certifiedIdentity,
+  fingerprint,
+  type Identity,
+  keyKind,
+  sameIdentity,
+  verifySignature,
+} from '../identity.ts';
+import { inCommon, type Settings } from '../settings.ts';
+import { parse, type Reader, uint, vector } from '../wire.ts';
+import type { Conversation, Step } from './conversation.ts';
+import { Extensions } from './extensions.ts';
+
+/** How we will prove our identity to this peer. */
+export interface Proof {
+  readonly credential: Credential;
+  readonly form: KeyForm;
+  readonly scheme: Scheme;
+}
+
+/** A key that we accept, once the peer has proved that it holds it. */
+export interface Claim {
+  readonly identity: Identity;
+  readonly kind: KeyKind;
+}
+
+const minRsaBits = 2048;
+
+/** The forms in which we can show this identity. */
+export function formsOf(settings: Settings, identity: Identity): KeyForm[] {
+  return settings.keyForms.filter((form) => form === rawKey || identity.certificates.length > 0);
+}
+
+/** Undefined if the peer takes neither this form nor any scheme that the key can sign with. */
+export function chooseProof(
+  settings: Settings,
+  version: Version,
+  credential: Credential | undefined,
+  form: KeyForm,
+  offeredSchemes: readonly number[],
+): Proof | undefined {
+  const kind = credential && keyKind(credential.identity);
+  if (!kind || !formsOf(settings, credential.identity).includes(form)) return undefined;
+  const scheme = inCommon(settings, settings.schemes, offeredSchemes).find((candidate) =>
+    schemeFits(candidate, kind, version),
+  );
+  return scheme && { credential, form, scheme };
+}
+
+/** Without a proof, the message says that we have no identity to show. */
+export function sendCertificate(talk: Conversation, version: Version, proof?: Proof): void {
+  const identity = proof?.credential.identity;
+  const raw = identity && proof?.form === rawKey;
+  const entries = raw ? [identity.publicKey] : (identity?.certificates ?? []);
+
+  if (version === tls13) {
+    const list = entries.flatMap((entry) => [vector(3, entry), vector(2)]);
+    talk.send('certificate', concat([vector(1), vector(3, ...list)]));
+  } else {
+    talk.send(
+      'certificate',
+      vector(3, ...entries.map((entry) => (raw ? entry : vector(3, entry)))),
+    );
+  }
+}
+
+/** Judges a Certificate message. Undefined for a client that shows no identity and needs none. */
+export function readClaim(
+  talk: Conversation,
+  version: Version,
+  form: KeyForm,
+  body: Uint8Array,
+): Claim | undefined {
+  const { settings } = talk;
+  const entries = parse(body, 'Certificate', (reader) => readEntries(reader, version, form));
+  const [first] = entries;
+  if (!first) {
+    if (talk.role === 'client') refuse('decode_error', 'the server showed no identity');
+    if (!settings.requiresAuthentication) return undefined;
+    const alert = version === tls13 ? 'certificate_required' : 'handshake_failure';
+    refuse(alert, 'the client showed no identity, and one is required');
+  }
+
+  if (!settings.keyForms.includes(form)) {
+    refuse('unsupported_certificate', `the peer showed its key as ${form.name}`);
+  }
+  if (form === rawKey && entries.length > 1) {
+    refuse('illegal_parameter', 'the peer showed more than one raw public key');
+  }
+  const identity =
+    (form === rawKey ? { publicKey: first, certificates: [] } : certifiedIdentity(entries)) ??
+    refuse('bad_certificate', "the peer's certificate is malformed");
+  const kind = keyKind(identity);
+  if (!kind || !settings.schemes.some((scheme) => scheme.key === kind)) {
+    refuse('unsupported_certificate', "the peer's key is of a kind that this end does not take");
+  }
+
+  checkExpected(settings, { identity, kind });
+  return { identity, kind };
+}
+
+export function signature({ credential, scheme }: Proof, message: Uint8Array): Uint8Array {
+  return concat([uint(2, scheme.code), vector(2, credential.sign(message, scheme))]);
+}
+
+/** Reads a signature and checks it. Returns its scheme. */
+export function checkSignature(
+  { crypto, schemes }: Settings,
+  version: Version,
+  claim: Claim,
+  message: Uint8Array,
+  reader: Reader,
+): Scheme {
+  const [scheme, signed] = [byCode(schemes, reader.uint(2)), reader.vector(2)];
+  if (!scheme || !schemeFits(scheme, claim.kind, version)) {
+    refuse('illegal_parameter', 'the peer signed in a way that was not offered for its key');
+  }
+  if (!verifySignature(crypto, claim.identity, scheme, message, signed)) {
+    refuse('decrypt_error', 'the peer did not prove that it holds its key');
+  }
+  return scheme;
+}
+
+export function* expectCertificateVerify(
+  talk: Conversation,
+  version: Version,
+  claim: Claim,
+  message: Uint8Array,
+): Step<Scheme> {
+  const { body } = yield* talk.expect('certificate_verify');
+  return parse(body, 'CertificateVerify', (reader) =>
+    checkSignature(talk.settings, version, claim, message, reader),
+  );
+}
+
+/** What CertificateVerify signs in TLS 1.3 (RFC 8446, section 4.4.3). */
+export function signedContent(signer: Role, transcriptHash: Uint8Array): Uint8Array {
+  return concat([utf8(`${' '.repeat(64)}TLS 1.3, ${signer} CertificateVerify\0`), transcriptHash]);
+}
+
+/** Only authentication after the handshake has a context, and we never agree to that. */
+export function checkNoContext(context: Uint8Array): void {
+  if (context.length > 0) refuse('illegal_parameter', 'the peer sent a certificate context');
+}
+
+function readEntries(reader: Reader, version: Version, form: KeyForm): Uint8Array[] {
+  if (version !== tls13) {
+    if (form !== rawKey) return reader.list(3, 0, (entry) => entry.vector(3, 1));
+    return [reader.vector(3)].filter((key) => key.length > 0);
+  }
+
+  checkNoContext(reader.vector(1));
+  return reader.list(3, 0, (entry) => {
+    const data = entry.vector(3, 1);
+    new Extensions(entry).checkAnswers(new Extensions(), []);
+    return data;
+  });
+}
+
+function checkExpected({ crypto, options }: Settings, { identity, kind }: Claim): void {
+  const expected = options.expectedOtherIdentity;
+  const shown = () => `the peer's key is ${fingerprint(crypto, identity)}`;
+
+  if (typeof expected === 'function') {
+    let verdict: unknown;
+    try {
+      verdict = expected(identity);
+    } catch (error) {
+      refuse('bad_certificate', `${shown()}, which was refused: ${printable(messageOf(error))}`);
+    }
+    // A promise, from a verifier that is asynchronous by mistake, must not count as yes.
+    if (verdict !== true) refuse('bad_certificate', `${shown()}, which is not accepted here`);
+    return;
+  }
+
+  if (expected && !sameIdentity(expected, identity)) {
+    refuse('bad_certificate', `${shown()}, not the expected ${fingerprint(crypto, expected)}`);
+  }
+  if (kind.startsWith('RSA') && (crypto.rsa?.bits(identity.publicKey) ?? 0) < minRsaBits) {
+    refuse('insufficient_security', `the peer's RSA key is shorter than ${minRsaBits} bits`);
+  }
+}

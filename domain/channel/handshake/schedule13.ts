@@ -1,0 +1,178 @@
+// The key schedule of TLS 1.3 (RFC 8446, section 7.1), without pre-shared keys.
+import { concat, utf8 } from '../../bytes.ts';
+import type { CryptoProvider, HashName } from '../../crypto/provider.ts';
+import { refuse } from '../alerts.ts';
+import { hashBytes, otherRole, type Role, type Suite } from '../algorithms.ts';
+import { noBytes, parse, uint, vector } from '../wire.ts';
+import type { Conversation, Message, Step } from './conversation.ts';
+import { Extensions } from './extensions.ts';
+import type { Session } from './session.ts';
+
+type Secrets = Record<Role, Uint8Array>;
+
+/** The keys from ServerHello to the client's Finished. Making one protects both directions. */
+export class HandshakeKeys {
+  readonly #talk: Conversation;
+  readonly #suite: Suite;
+  readonly #clientRandom: Uint8Array;
+  readonly #secret: Uint8Array;
+  readonly #traffic: Secrets;
+
+  constructor(talk: Conversation, suite: Suite, clientRandom: Uint8Array, shared: Uint8Array) {
+    this.#talk = talk;
+    this.#suite = suite;
+    this.#clientRandom = clientRandom;
+
+    const zeros = Buffer.alloc(hashBytes[suite.hash]);
+    const early = talk.settings.crypto.hmac(suite.hash, zeros, zeros);
+    this.#secret = this.#nextStage(early, talk.guard(shared));
+
+    const hash = talk.transcriptHash(suite);
+    const derive = this.#derive.bind(this, this.#secret, hash);
+    this.#traffic = {
+      client: talk.guard(derive('c hs traffic', 'CLIENT_HANDSHAKE_TRAFFIC_SECRET')),
+      server: talk.guard(derive('s hs traffic', 'SERVER_HANDSHAKE_TRAFFIC_SECRET')),
+    };
+    useSecret(talk, suite, 'server', this.#traffic.server);
+    useSecret(talk, suite, 'client', this.#traffic.client);
+  }
+
+  sendFinished(): void {
+    this.#talk.send('finished', this.#verifyData(this.#talk.role));
+  }
+
+  expectFinished(): Step<void> {
+    return this.#talk.expectFinished(this.#verifyData(otherRole(this.#talk.role)));
+  }
+
+  /** Call after the server's Finished, and call the result after the client's. */
+  advance(): () => Session {
+    const [talk, suite] = [this.#talk, this.#suite];
+    const master = this.#nextStage(this.#secret, Buffer.alloc(hashBytes[suite.hash]));
+    const derive = this.#derive.bind(this, master, talk.transcriptHash(suite));
+    const client = talk.guard(derive('c ap traffic', 'CLIENT_TRAFFIC_SECRET_0'));
+    const server = talk.guard(derive('s ap traffic', 'SERVER_TRAFFIC_SECRET_0'));
+    const exporter = talk.guard(derive('exp master', 'EXPORTER_SECRET'));
+
+    useSecret(talk, suite, 'server', server);
+    return () => {
+      useSecret(talk, suite, 'client', client);
+      const traffic = { client: Buffer.from(client), server: Buffer.from(server) };
+      return new Session13(talk, suite, traffic, Buffer.from(exporter));
+    };
+  }
+
+  #nextStage(previous: Uint8Array, input: Uint8Array): Uint8Array {
+    const [{ crypto }, { hash }] = [this.#talk.settings, this.#suite];
+    const salt = expandLabel(crypto, hash, previous, 'derived', crypto.hash(hash));
+    return this.#talk.guard(crypto.hmac(hash, this.#talk.guard(salt), input));
+  }
+
+  #derive(from: Uint8Array, transcriptHash: Uint8Array, label: string, logAs: string): Uint8Array {
+    const { crypto } = this.#talk.settings;
+    const secret = expandLabel(crypto, this.#suite.hash, from, label, transcriptHash);
+    this.#talk.logSecret(logAs, this.#clientRandom, secret);
+    return secret;
+  }
+
+  #verifyData(sender: Role): Uint8Array {
+    const [{ crypto }, { hash }] = [this.#talk.settings, this.#suite];
+    const key = expandLabel(crypto, hash, this.#traffic[sender], 'finished', noBytes);
+    return crypto.hmac(hash, this.#talk.guard(key), this.#talk.transcriptHash(this.#suite));
+  }
+}
+
+class Session13 implements Session {
+  readonly transcriptHash: Uint8Array;
+  owesUpdate = false;
+  readonly #talk: Conversation;
+  readonly #suite: Suite;
+  readonly #traffic: Secrets;
+  readonly #exporter: Uint8Array;
+
+  constructor(talk: Conversation, suite: Suite, traffic: Secrets, exporter: Uint8Array) {
+    this.transcriptHash = talk.transcriptHash(suite);
+    this.#talk = talk;
+    this.#suite = suite;
+    this.#traffic = traffic;
+    this.#exporter = exporter;
+  }
+
+  hear({ type, body }: Message): void {
+    if (type === 'key_update') {
+      const request = parse(body, 'KeyUpdate', (reader) => reader.uint(1));
+      if (request > 1) refuse('illegal_parameter', 'the peer sent a KeyUpdate of unknown kind');
+      this.owesUpdate ||= request === 1;
+      this.#ratchet(otherRole(this.#talk.role));
+    } else if (type === 'new_session_ticket' && this.#talk.role === 'client') {
+      checkTicket(body);
+    } else {
+      refuse('unexpected_message', `the peer sent ${type} after the handshake`);
+    }
+  }
+
+  updateKeys(askPeer: boolean): void {
+    // An answer must not itself ask (RFC 8446, section 4.6.3).
+    if (this.owesUpdate && askPeer) this.updateKeys(false);
+    this.#talk.send('key_update', uint(1, askPeer ? 1 : 0));
+    this.owesUpdate = false;
+    this.#ratchet(this.#talk.role);
+  }
+
+  exportKey(label: string, length: number, context: Uint8Array = noBytes): Uint8Array {
+    const [{ crypto }, { hash }] = [this.#talk.settings, this.#suite];
+    const secret = expandLabel(crypto, hash, this.#exporter, label, crypto.hash(hash));
+    return expandLabel(crypto, hash, secret, 'exporter', crypto.hash(hash, context), length);
+  }
+
+  wipe(): void {
+    for (const secret of [...Object.values(this.#traffic), this.#exporter]) secret.fill(0);
+  }
+
+  #ratchet(sender: Role): void {
+    const { crypto } = this.#talk.settings;
+    const old = this.#traffic[sender];
+    this.#traffic[sender] = expandLabel(crypto, this.#suite.hash, old, 'traffic upd', noBytes);
+    old.fill(0);
+    useSecret(this.#talk, this.#suite, sender, this.#traffic[sender]);
+  }
+}
+
+/** HKDF-Expand-Label, on the provider's HMAC. */
+function expandLabel(
+  crypto: CryptoProvider,
+  hash: HashName,
+  secret: Uint8Array,
+  label: string,
+  context: Uint8Array,
+  length: number = hashBytes[hash],
+): Uint8Array {
+  const info = [uint(2, length), vector(1, utf8(`tls13 ${label}`)), vector(1, context)];
+  const blocks: Uint8Array[] = [];
+  let block: Uint8Array = noBytes;
+  do {
+    block = crypto.hmac(hash, secret, concat([block, ...info, uint(1, blocks.length + 1)]));
+    blocks.push(block);
+  } while (blocks.length * block.length < length);
+  return (blocks.length === 1 ? block : concat(blocks)).subarray(0, length);
+}
+
+/** Protects what `sender` sends from now on. */
+function useSecret(talk: Conversation, suite: Suite, sender: Role, secret: Uint8Array): void {
+  const expand = (label: string, length: number) =>
+    expandLabel(talk.settings.crypto, suite.hash, secret, label, noBytes, length);
+  const keys = { key: expand('key', suite.keyBytes), iv: expand('iv', suite.ivBytes) };
+  talk.records.setPending(suite.name, { [sender]: keys });
+  if (sender === talk.role) talk.changeWriteKeys();
+  else talk.changeReadKeys();
+}
+
+/** Tickets are never used, but must be well formed. */
+function checkTicket(body: Uint8Array): void {
+  parse(body, 'NewSessionTicket', (reader) => ({
+    lifetimeAndAge: reader.bytes(8),
+    nonce: reader.vector(1),
+    ticket: reader.vector(2, 1),
+    extensions: new Extensions(reader),
+  }));
+}

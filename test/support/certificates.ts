@@ -1,0 +1,71 @@
+import { generateKeyPairSync, sign } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { credentialFromPem } from '../../domain/channel/pem.ts';
+import { native } from '../../domain/crypto/native.ts';
+import { scratchFolder } from './scratch.ts';
+
+const kinds = {
+  Ed25519: ['ed25519', {}],
+  'P-256': ['ec', { namedCurve: 'P-256' }],
+  'P-384': ['ec', { namedCurve: 'P-384' }],
+  RSA: ['rsa', { modulusLength: 2048 }],
+  'RSA-1024': ['rsa', { modulusLength: 1024 }],
+  'RSA-PSS': ['rsa-pss', { modulusLength: 2048 }],
+};
+const signatureIds = {
+  ed25519: '300506032b6570',
+  ec: '300a06082a8648ce3d040302',
+  rsa: '300d06092a864886f70d01010b0500',
+  'rsa-pss':
+    '303d06092a864886f70d01010a3030a00d300b0609608648016503040201a11a301806092a864886f70d010108300b0609608648016503040201a203020120',
+};
+
+const made = new Map();
+const hex = (text) => Buffer.from(text, 'hex');
+
+function der(tag, ...parts) {
+  const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
+  const size = body.length;
+  const length = size < 128 ? [size] : size < 256 ? [0x81, size] : [0x82, size >> 8, size & 255];
+  return Buffer.concat([Buffer.of(tag, ...length), body]);
+}
+
+/** A key with a self-signed certificate for localhost: as PEM, as files and as a credential. */
+export function certified(kind = 'Ed25519', owner = 'server') {
+  const id = `${owner} ${kind}`;
+  if (made.has(id)) return made.get(id);
+
+  const [type, options] = kinds[kind];
+  const { privateKey, publicKey } = generateKeyPairSync(type, options);
+  const name = der(0x30, der(0x31, der(0x30, hex('0603550403'), der(0x0c, id))));
+  const altNames = der(0x30, der(0x82, 'localhost'), der(0x87, [127, 0, 0, 1]));
+  const signed = der(
+    0x30,
+    hex(`a003020102020101${signatureIds[type]}`),
+    name,
+    der(0x30, der(0x17, '200101000000Z'), der(0x18, '99991231235959Z')),
+    name,
+    publicKey.export({ format: 'der', type: 'spki' }),
+    der(0xa3, der(0x30, der(0x30, hex('0603551d11'), der(0x04, altNames)))),
+  );
+  const hash = type === 'ed25519' ? null : 'sha256';
+  const signature = sign(hash, signed, { key: privateKey, saltLength: 32 });
+  const whole = der(0x30, signed, hex(signatureIds[type]), der(0x03, [0], signature));
+
+  const lines = whole.toString('base64').replace(/.{1,64}/g, '$&\n');
+  const pem = {
+    cert: `-----BEGIN CERTIFICATE-----\n${lines}-----END CERTIFICATE-----\n`,
+    key: privateKey.export({ format: 'pem', type: 'pkcs8' }),
+    pub: publicKey.export({ format: 'pem', type: 'spki' }),
+  };
+  const folder = scratchFolder();
+  const files = {};
+  for (const part in pem) {
+    files[part] = join(folder, `${part}.pem`);
+    writeFileSync(files[part], pem[part], { mode: 0o600 });
+  }
+  const credential = kind === 'P-384' ? undefined : credentialFromPem(native, pem.key, pem.cert);
+  made.set(id, { ...pem, files, credential, identity: credential?.identity });
+  return made.get(id);
+}
