@@ -1,5 +1,6 @@
 import { concat } from '../../domain/bytes.ts';
 import { ChannelError } from '../../domain/channel/alerts.ts';
+import { Conversation } from '../../domain/channel/handshake/conversation.ts';
 import { ed25519Credential } from '../../domain/channel/identity.ts';
 import { channelFactory } from '../../domain/channel/secure-channel.ts';
 import { native } from '../../domain/crypto/native.ts';
@@ -87,4 +88,24 @@ export function thrownBy(action) {
     return error;
   }
   throw new Error('nothing was thrown');
+}
+
+/**
+ * Runs `action` with every handshake message passed through `rewrite` before it is sent, so that
+ * the sender's own transcript and keys fit what it sent. `rewrite({ role, type, body, talk })`
+ * returns another body, a list of [type, body] to send instead, or nothing to leave it be.
+ */
+export function withRewriting(rewrite, action) {
+  const { send } = Conversation.prototype;
+  Conversation.prototype.send = function (type, body) {
+    const result = rewrite({ role: this.role, type, body: Buffer.from(body), talk: this }) ?? body;
+    if (!Array.isArray(result)) return send.call(this, type, result);
+    for (const message of result) send.call(this, ...message);
+    return body;
+  };
+  try {
+    return action();
+  } finally {
+    Conversation.prototype.send = send;
+  }
 }
