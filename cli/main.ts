@@ -5,7 +5,9 @@ import { codeOf, HushbusError, messageOf } from '../domain/errors.ts';
 import { clearProgress, say } from './terminal.ts';
 
 /** In the order of --help. Only the one that is asked for is loaded. */
-const commands: Record<string, () => Promise<Command>> = {};
+const commands: Record<string, () => Promise<Command>> = {
+  channel: async () => (await import('./channel.ts')).channel,
+};
 
 const plainCauses: Record<string, string> = {
   ENOSPC: 'the disk is full',

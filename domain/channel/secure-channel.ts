@@ -234,8 +234,7 @@ export class SecureChannel {
     if (code === 'ALERT_SENT' && alert && talk.records.writable) {
       talk.output().push(talk.records.alert('fatal', alert));
     }
-    // Its close_notify is dropped: a channel that failed must not seem to have ended cleanly.
-    talk.records.shutdown();
+    talk.records.abort();
     return this.#failure;
   }
 }

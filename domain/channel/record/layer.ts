@@ -144,7 +144,7 @@ export class RecordLayer {
     const record = this.wrap('alert', Buffer.of(level === 'fatal' ? 2 : 1, alertCodes[name]));
     this.#trace?.(`sent the ${level} alert ${name}`);
 
-    if (level === 'fatal') this.#stop();
+    if (level === 'fatal') this.abort();
     else if (name === 'close_notify') this.#writable = false;
     return record;
   }
@@ -168,7 +168,7 @@ export class RecordLayer {
       return refuse('unexpected_message', `the peer sent ${record.type} in place of ${expected}`);
     } catch (error) {
       this.#failure = error;
-      if (error instanceof ChannelError && error.code === 'ALERT_RECEIVED') this.#stop();
+      if (error instanceof ChannelError && error.code === 'ALERT_RECEIVED') this.abort();
       throw error;
     }
   }
@@ -208,11 +208,12 @@ export class RecordLayer {
   /** Wipes the keys and refuses further use. Returns close_notify if that is still to be sent. */
   shutdown(): Uint8Array {
     const farewell = this.#writable ? this.alert('warning', 'close_notify') : noBytes;
-    this.#stop();
+    this.abort();
     return farewell;
   }
 
-  #stop(): void {
+  /** The same, but silent, so that the peer sees truncation. */
+  abort(): void {
     this.#writable = false;
     this.#failure ??= new ChannelError('CLOSED', 'the channel is shut down');
     this.#states.read.wipe();

@@ -75,6 +75,11 @@ test('a ticket leads to a full handshake, and early data is skipped up to a boun
   assert.is(attempt(100).errors.server.alert, 'bad_record_mac');
 });
 
+test("a retry's cookie comes back in the second hello", () => {
+  const { flights } = misbehaving('server server_hello', extension(44, '0003c00c1e'), retrying);
+  assert.match(toHex(flights[2]), '002c00050003c00c1e');
+});
+
 test('hellos may be split into one-byte records, and ChangeCipherSpec left out or repeated', () => {
   const splinter = (one) =>
     one[0] === 22 ? cut(one.subarray(5), [1]).map((byte) => record(22, byte)) : one;

@@ -1,0 +1,91 @@
+// `channel listen` and `channel connect` over TCP, which need no deployment.
+import { appendFileSync, readFileSync } from 'node:fs';
+import { isIP } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { finishClient, finishServer } from '../actors/channel/stream.ts';
+import { accept, dial, type Endpoint, splice } from '../actors/channel/tunnel.ts';
+import { fingerprint, type Identity, sameIdentity } from '../domain/channel/identity.ts';
+import { credentialFromPem, identityFromPem } from '../domain/channel/pem.ts';
+import { channelFactory, type SecureChannel } from '../domain/channel/secure-channel.ts';
+import { type ChannelOptions, misuse } from '../domain/channel/settings.ts';
+import { native } from '../domain/crypto/native.ts';
+import { codeOf, messageOf } from '../domain/errors.ts';
+import type { TunnelOptions } from './channel.ts';
+import { say } from './terminal.ts';
+
+const createChannel = channelFactory(native);
+
+export async function listenOnTcp(place: Endpoint, to: Endpoint, options: TunnelOptions) {
+  const settings = readSettings(options);
+  if (!settings.credential) {
+    misuse(
+      'a listener needs --key, and for most clients --cert. This makes both: openssl req -x509 ' +
+        '-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=hushbus -keyout key.pem -out cert.pem',
+    );
+  }
+
+  const serve = async (socket: Duplex, from: string) => {
+    const channel = createChannel(settings);
+    const secure = await finishServer(channel, socket, { timeoutMs: options.timeout });
+    say(`${from}: ${describe(channel)}`);
+    await splice(secure, dial(to, options.timeout));
+  };
+  const { port } = await accept(place, serve, say);
+
+  if (!options.peer)
+    say('No --peer was given: clients are not authenticated, so anyone may connect.');
+  const key = fingerprint(native, settings.credential.identity);
+  say(`listening on tcp://${place.host}:${port} for ${to.host}:${to.port}, as ${key}`);
+}
+
+export function tcpOpener(place: Endpoint, options: TunnelOptions): () => Promise<Duplex> {
+  if (!options.peer) {
+    misuse("say whom to expect: give --peer with the server's certificate or public key");
+  }
+  const named = !isIP(place.host) && !place.host.startsWith('[');
+  const settings = { ...readSettings(options), ...(named && { serverName: place.host }) };
+  return async () => {
+    const channel = createChannel(settings);
+    return finishClient(channel, await dial(place, options.timeout), {
+      timeoutMs: options.timeout,
+    });
+  };
+}
+
+function readSettings({ cert, key, peer = [] }: TunnelOptions): ChannelOptions {
+  if (cert && !key) misuse('--cert needs --key');
+  const chain = cert && fromFile('--cert', cert, (pem) => pem);
+  const credential = key && fromFile('--key', key, (pem) => credentialFromPem(native, pem, chain));
+  const peers = peer.map((file) => fromFile('--peer', file, identityFromPem));
+  const isPeer = (shown: Identity) => peers.some((known) => sameIdentity(known, shown));
+
+  return {
+    ...(credential && { credential }),
+    requiresAuthentication: peers.length > 0,
+    expectedOtherIdentity: peers.length > 1 ? isPeer : peers[0],
+    keyLog: keyLogger(),
+  };
+}
+
+function fromFile<T>(flag: string, path: string, read: (pem: string) => T): T {
+  try {
+    return read(readFileSync(path, 'utf8'));
+  } catch (error) {
+    const cause = codeOf(error) === 'ENOENT' ? 'no such file' : messageOf(error);
+    return misuse(`cannot use ${flag} ${path}: ${cause}`);
+  }
+}
+
+function keyLogger(): ChannelOptions['keyLog'] {
+  const path = process.env.SSLKEYLOGFILE;
+  if (!path) return undefined;
+  const append = (line: string) => appendFileSync(path, line, { mode: 0o600 });
+  append('');
+  say(`SSLKEYLOGFILE is set: whoever reads ${path} can decrypt these channels.`);
+  return append;
+}
+
+function describe({ negotiated, otherIdentity }: SecureChannel): string {
+  const who = otherIdentity ? fingerprint(native, otherIdentity) : 'not authenticated';
+  return [negotiated?.version, negotiated?.suite, negotiated?.group, who].join(', ');
+}

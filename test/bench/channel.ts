@@ -1,0 +1,137 @@
+// The channel beside node:tls, with the same suite, group and keys: `npx tsx test/bench/channel.ts`.
+// Each has its client in this process and its server in another, over loopback. They take turns.
+import { fork } from 'node:child_process';
+import { constants, randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import tls from 'node:tls';
+import { finishClient, finishServer } from '../../actors/channel/stream.ts';
+import { credentialFromPem, identityFromPem } from '../../domain/channel/pem.ts';
+import { channelFactory } from '../../domain/channel/secure-channel.ts';
+import { native } from '../../domain/crypto/native.ts';
+import { certified } from '../support/certificates.ts';
+import { connectTo, portOf, readAll } from '../support/sockets.ts';
+import { checkPattern, sendPattern } from './pattern.ts';
+
+const [suite, group] = ['TLS_AES_128_GCM_SHA256', 'X25519'];
+const rounds = 5;
+const bulkBytes = 2 ** 30;
+const handshakes = 2000;
+const handshakesAtOnce = 16;
+
+/** Each makes one end from its own PEM files and the other's, of which a client may have none. */
+const stacks = {
+  hushbus(own, other) {
+    const options = {
+      credential: own && credentialFromPem(native, own.key, own.cert),
+      requiresAuthentication: other !== undefined,
+      expectedOtherIdentity: other && identityFromPem(other.cert),
+      allowedAlgorithms: [suite, group],
+    };
+    const create = channelFactory(native);
+    return {
+      connect: (port) => finishClient(create(options), connectTo(port)),
+      server: (serve) =>
+        createServer({ noDelay: true }, (socket) =>
+          finishServer(create(options), socket).then(serve),
+        ),
+    };
+  },
+
+  'node:tls'(own, other) {
+    const context = {
+      ...own,
+      ca: other?.cert,
+      ciphers: suite,
+      ecdhCurve: group,
+      minVersion: 'TLSv1.3',
+      secureOptions: constants.SSL_OP_NO_TICKET,
+    };
+    const secureContext = tls.createSecureContext(context);
+    const sockets = { allowHalfOpen: true, noDelay: true };
+    return {
+      async connect(port) {
+        const socket = tls.connect({ host: '127.0.0.1', port, secureContext, ...sockets });
+        await once(socket.setNoDelay(), 'secureConnect');
+        return socket;
+      },
+      server: (serve) =>
+        tls.createServer({ ...context, ...sockets, requestCert: other !== undefined }, serve),
+    };
+  },
+};
+
+/** The server checks what it is sent, and answers with how many bytes that was. */
+async function runServer() {
+  const [{ stack, server, client, seed }] = await once(process, 'message');
+  const serve = async (stream) => stream.end(String(await checkPattern(stream, seed)));
+  process.send(await portOf(stacks[stack](server, client).server(serve)));
+  await once(process, 'disconnect');
+}
+
+async function start(stack, kind, mutual) {
+  const pemOf = ({ key, cert }) => ({ key, cert });
+  const [server, client] = [
+    pemOf(certified(kind)),
+    mutual ? pemOf(certified(kind, 'client')) : undefined,
+  ];
+  const seed = randomBytes(8).toString('hex');
+  const child = fork(import.meta.filename, ['server']);
+  child.send({ stack, server, client, seed });
+  const [port] = await once(child, 'message');
+  const { connect } = stacks[stack](client, server);
+
+  const transfer = async (bytes) => {
+    const stream = await connect(port);
+    const [answer] = await Promise.all([readAll(stream), sendPattern(stream, seed, bytes)]);
+    if (Number(answer) !== bytes) throw new Error(`${stack} delivered ${answer} of ${bytes} bytes`);
+  };
+  return { transfer, stop: () => child.disconnect() };
+}
+
+async function bulk({ transfer }) {
+  await transfer(bulkBytes);
+  return bulkBytes / 1e6;
+}
+
+async function shakeHands({ transfer }) {
+  let left = handshakes;
+  const work = async () => {
+    while (left-- > 0) await transfer(1);
+  };
+  await Promise.all(Array.from({ length: handshakesAtOnce }, work));
+  return handshakes;
+}
+
+/** The median rates, after one round to warm up. */
+async function compare(work, kind, mutual) {
+  const ends = await Promise.all(Object.keys(stacks).map((stack) => start(stack, kind, mutual)));
+  const rates = ends.map(() => []);
+  for (let round = 0; round <= rounds; round++) {
+    for (const [index, end] of ends.entries()) {
+      const started = performance.now();
+      const amount = await work(end);
+      if (round > 0) rates[index].push((1000 * amount) / (performance.now() - started));
+    }
+  }
+  for (const end of ends) end.stop();
+  return rates.map((samples) => samples.sort((a, b) => a - b)[rounds >> 1]);
+}
+
+const rows = [
+  ['bulk, MB/s', bulk, 'Ed25519', false, 0.9],
+  ['handshakes/s, Ed25519, mutual', shakeHands, 'Ed25519', true, 2],
+  ['handshakes/s, Ed25519, server only', shakeHands, 'Ed25519', false, 2],
+  ['handshakes/s, P-256, server only', shakeHands, 'P-256', false, 2],
+];
+
+if (process.argv[2] === 'server') await runServer();
+else {
+  console.log(`${suite}, ${group}; medians of ${rounds}`);
+  for (const [name, work, kind, mutual, target] of rows) {
+    if (!name.includes(process.argv[2] ?? '')) continue;
+    const [ours, theirs] = await compare(work, kind, mutual);
+    const figures = `hushbus ${ours.toFixed(0)}, node:tls ${theirs.toFixed(0)}`;
+    console.log(`Channel ${name}: ${figures}, ${(ours / theirs).toFixed(2)}x (target ${target}x)`);
+  }
+}

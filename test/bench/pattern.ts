@@ -1,0 +1,42 @@
+// A stream of known bytes that costs almost nothing to make or check.
+import { once } from 'node:events';
+import { seededRandom } from '../support/random.ts';
+
+const writeBytes = 65_536;
+/** A prime, so that a lost or repeated record cannot line up with it. */
+const periodBytes = 1_000_003;
+const patterns = new Map();
+
+/** Two periods, so that any piece of up to one is contiguous. */
+function patternOf(seed) {
+  if (!patterns.has(seed)) {
+    const period = seededRandom(seed)(periodBytes);
+    patterns.set(seed, Buffer.concat([period, period]));
+  }
+  return patterns.get(seed);
+}
+
+export async function sendPattern(stream, seed, bytes) {
+  const pattern = patternOf(seed);
+  for (let sent = 0; sent < bytes; sent += writeBytes) {
+    const start = sent % periodBytes;
+    const piece = pattern.subarray(start, start + Math.min(writeBytes, bytes - sent));
+    if (!stream.write(piece)) await once(stream, 'drain');
+  }
+  stream.end();
+}
+
+/** Reads to the end and returns how many bytes came. Rejects at the first wrong one. */
+export async function checkPattern(stream, seed) {
+  const pattern = patternOf(seed);
+  let received = 0;
+  stream.on('data', (chunk) => {
+    const start = received % periodBytes;
+    if (chunk.compare(pattern, start, start + chunk.length) !== 0) {
+      stream.destroy(new Error(`wrong bytes after ${received}`));
+    }
+    received += chunk.length;
+  });
+  await once(stream, 'end');
+  return received;
+}
