@@ -20,15 +20,15 @@ import {
  * an attempt that it would disturb starts again.
  */
 export function enact(before: State, proposal: Proposal, at: Occasion): State {
-  const { id, change, approvals } = proposal;
+  const { change, approvals } = proposal;
   const problem = checkChange(before, change);
   if (problem) {
     const text = `cannot ${describeChange(change)}: ${problem}`;
-    return told(before, { kind: 'failed', text, level: 'warning', ends: id });
+    return told(before, { kind: 'failed', text, level: 'warning' });
   }
 
   const text = `the operators of ${listed(approvals)} agreed to ${describeChange(change)}`;
-  const state = told(before, { kind: 'enacted', text, ends: id });
+  const state = told(before, { kind: 'enacted', text });
 
   switch (change.kind) {
     case 'delete':

@@ -9,7 +9,7 @@ import { quoted } from '../text.ts';
 import { checkSecretName, checkSecretSize, maxReaders, maxSecrets } from './limits.ts';
 import { enqueue, fail } from './queue.ts';
 import { boxOverheadBytes } from './secret-box.ts';
-import { currentSecrets, type Job, type Seat, secretNamed } from './state.ts';
+import { currentSecrets, type Job, type Listing, type Seat, secretNamed } from './state.ts';
 
 export const dealRequested = rule(
   'deal.requested',
@@ -22,13 +22,10 @@ export const dealRequested = rule(
   },
   {
     from: ['dealer'],
-    check(state, { name, readers, replaces, ciphertext }, sender) {
+    check(state, { ciphertext, ...terms }, sender) {
       if (ciphertext.length < boxOverheadBytes) return refused('its ciphertext is too short');
       const problem =
-        checkSecretName(name) ??
-        checkSecretSize(ciphertext.length - boxOverheadBytes) ??
-        checkReaders(state, readers) ??
-        checkPlace(state, name, replaces);
+        checkSecretSize(ciphertext.length - boxOverheadBytes) ?? checkDeal(state, terms);
       return problem ? refused(problem) : checkIdle(state, sender);
     },
     describe: ({ name }) => `asked to deal ${quoted(name)}`,
@@ -96,13 +93,20 @@ export function pendingDeal({ sharing }: State): Job | undefined {
   return sharing.jobs.find(({ task }) => task.kind === 'deal');
 }
 
+export function checkDeal(
+  state: State,
+  { name, readers, replaces }: Pick<Listing, 'name' | 'readers' | 'replaces'>,
+): string | undefined {
+  return checkSecretName(name) ?? checkReaders(state, readers) ?? checkPlace(state, name, replaces);
+}
+
 export function checkReaders({ roster }: State, readers: readonly string[]): string | undefined {
   if (readers.length === 0) return 'a secret needs at least one reader';
   if (new Set(readers).size < readers.length) return 'a reader is named twice';
   const stranger = readers.find(
     (name) => !['user', 'client'].includes(roster.get(name)?.role ?? ''),
   );
-  return stranger && `${stranger} is not a user or a client of this deployment`;
+  return stranger && `${quoted(stranger)} is not a user or a client of this deployment`;
 }
 
 function checkPlace(state: State, name: string, replaces: number | undefined): string | undefined {

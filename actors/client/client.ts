@@ -1,0 +1,33 @@
+import { shareService } from '../../domain/sharing/share-request.ts';
+import { reader } from '../reader/reader.ts';
+import type { Behaviour } from '../runtime/actor.ts';
+import type { AskPrivately, PrivateLinks } from '../runtime/links.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import type { Settings } from '../runtime/settings.ts';
+import { alarm } from './alarm.ts';
+import { health } from './health.ts';
+import { releaser } from './release.ts';
+import { rounds } from './rounds.ts';
+import { ShareStore } from './share-store.ts';
+import { checkpoints, timeouts, upkeep } from './timers.ts';
+
+/** A client holds shares. It can be a reader too. */
+export function client(actor: Actor, settings: Settings, links: PrivateLinks): Behaviour[] {
+  const store = new ShareStore(actor.world.disk);
+  const release = releaser(actor, store);
+  const ask: AskPrivately = (peer, service, request, signal) =>
+    peer === actor.name
+      ? release(peer, request, signal)
+      : links.ask(peer, service, request, signal);
+
+  return [
+    alarm(actor),
+    health(actor, store, settings),
+    rounds(actor, store),
+    timeouts(actor, settings),
+    upkeep(actor, settings),
+    checkpoints(actor),
+    reader(actor, settings, { direct: ask }),
+    { stop: links.serve(shareService, release) },
+  ];
+}

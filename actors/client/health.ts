@@ -1,0 +1,92 @@
+import type { Event } from '../../domain/log/rules.ts';
+import { erasuresOwedBy } from '../../domain/sharing/erasure.ts';
+import { checkDrill } from '../../domain/sharing/health-rules.ts';
+import type { Seat } from '../../domain/sharing/state.ts';
+import type { Behaviour } from '../runtime/actor.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import type { Settings } from '../runtime/settings.ts';
+import type { ShareStore } from './share-store.ts';
+
+/** How soon damage on the disk is noticed when nothing uses the shares. */
+const rereadMs = 5000;
+
+/** Erases old shares, checks the current ones, and keeps the log's picture of them true. */
+export function health(actor: Actor, store: ShareStore, settings: Settings): Behaviour {
+  const { clock, random, logger } = actor.world;
+  let settledFor = -1;
+  let rereadAt = 0;
+  let verifiedAt = 0;
+  let drilledAt = 0;
+  let checked: { revision: number; changedAt: number; findings: Findings } | undefined;
+
+  function runDrill(seat: Seat): void {
+    if (seat.drilledAt <= Math.max(seat.reportedAt, drilledAt)) return;
+    // The state may have changed for the worse since the drill was asked for.
+    const objection = settings.drills
+      ? checkDrill(actor.state, actor.name)
+      : 'its configuration allows no drills';
+    if (objection) logger.warn(`declined a drill: ${objection}`);
+    else store.damage(random);
+    drilledAt = seat.drilledAt;
+  }
+
+  function findings(seat: Seat): Findings {
+    const { changedAt, verifyAt } = actor.state.sharing;
+    if (verifyAt > Math.max(seat.reportedAt, verifiedAt)) store.distrust();
+    verifiedAt = verifyAt;
+    if (checked?.revision !== store.revision || checked.changedAt !== changedAt) {
+      checked = { revision: store.revision, changedAt, findings: examine(actor, store, seat) };
+    }
+    return checked.findings;
+  }
+
+  function isOutdated(seat: Seat): boolean {
+    const { lacks } = findings(seat);
+    const asked = Math.max(actor.state.sharing.verifyAt, seat.drilledAt);
+    const logged = new Set(seat.lacks);
+    const differs = lacks.length !== logged.size || !lacks.every((id) => logged.has(id));
+    return seat.away || asked > seat.reportedAt || differs;
+  }
+
+  return {
+    step() {
+      const { sharing } = actor.state;
+      if (sharing.changedAt !== settledFor || actor.isDue(rereadAt)) {
+        store.settle(sharing, actor.replay.position, () => actor.copy.sync());
+        settledFor = sharing.changedAt;
+        rereadAt = clock.now() + rereadMs;
+        actor.isDue(rereadAt);
+      }
+      if (!actor.canSign) return undefined;
+
+      const erasures = erasuresOwedBy(actor.state, actor.name);
+      if (erasures.length > 0) return { type: 'shares.erased', erasures };
+
+      // A patient holds its new shares a moment before the log says so.
+      const seat = sharing.seats.get(actor.name);
+      if (!seat || sharing.attempt?.patient?.name === actor.name) return undefined;
+      runDrill(seat);
+      return isOutdated(seat) ? reportOf(actor, findings(seat)) : undefined;
+    },
+
+    isReady: () => !actor.canSign || !actor.state.sharing.seats.get(actor.name)?.away,
+    farewell: () => ({ type: 'client.left' }),
+  };
+}
+
+interface Findings {
+  readonly lacks: number[];
+  readonly corrupt: boolean;
+}
+
+export function examine(actor: Actor, store: ShareStore, { index }: Seat): Findings {
+  const verdicts = [...actor.state.sharing.secrets.values()]
+    .map((secret) => ({ id: secret.id, share: store.validShare(secret, index) }))
+    .filter(({ share }) => !share);
+  const corrupt = verdicts.some(({ share }) => share === false);
+  return { lacks: verdicts.map(({ id }) => id), corrupt };
+}
+
+export function reportOf(actor: Actor, findings: Findings): Event {
+  return { type: 'client.reported', asOf: actor.replay.position, ...findings };
+}

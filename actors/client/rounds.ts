@@ -1,0 +1,104 @@
+import { sameBytes } from '../../domain/bytes.ts';
+import { required } from '../../domain/errors.ts';
+import type { Event } from '../../domain/log/rules.ts';
+import * as participant from '../../domain/sharing/participant.ts';
+import type { Share } from '../../domain/sharing/polynomial.ts';
+import { isStillNeeded } from '../../domain/sharing/queue.ts';
+import { type Attempt, type Phase, seatOf, secretOf } from '../../domain/sharing/state.ts';
+import type { Behaviour } from '../runtime/actor.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { examine, reportOf } from './health.ts';
+import type { ShareStore } from './share-store.ts';
+
+/** What a client knows of one attempt. It is dropped when the attempt ends. */
+interface Memory {
+  readonly attempt: number;
+  /** The checked shares that it builds on. */
+  readonly old: Share[];
+  keys?: participant.PairKeys;
+  /** Sent again if need be, so that a client never says two things in one phase. */
+  said?: { readonly phase: Phase; readonly event: Event };
+}
+
+/** A client's part in deals, renewals, repairs and reshares. */
+export function rounds(actor: Actor, store: ShareStore): Behaviour {
+  const { name, world } = actor;
+  let memory: Memory | undefined;
+
+  function sharesToBuildOn(attempt: Attempt): Share[] | undefined {
+    if (!attempt.contributors.includes(name)) return [];
+    store.reload();
+    const { index } = seatOf(actor.state, name);
+    const shares = attempt.secrets.flatMap(
+      (id) => store.validShare(secretOf(actor.state, id), index) || [],
+    );
+    return shares.length === attempt.secrets.length ? shares : undefined;
+  }
+
+  /** The damage is reported first, so that the next attempt does not count on this client. */
+  function bowOut({ secrets, transcript }: Attempt): Event {
+    const seat = seatOf(actor.state, name);
+    const lacks = new Set(seat.lacks);
+    if (secrets.some((id) => lacks.has(id))) return { type: 'round.withdrawn', transcript };
+    return reportOf(actor, examine(actor, store, seat));
+  }
+
+  function decide(attempt: Attempt, known: Memory): Event {
+    if (attempt.phase === 'join') {
+      const { keys, event } = participant.join(world, attempt);
+      known.keys = keys;
+      return event;
+    }
+    if (attempt.phase === 'contribute') {
+      const polynomials = participant.choosePolynomials(world, attempt, known.old);
+      return participant.contribute(world, attempt, polynomials);
+    }
+
+    const keys = required(known.keys, 'the keys of the attempt');
+    const result = participant.receive(world, actor.state, attempt, keys, known.old);
+    if ('complaint' in result) return result.complaint;
+    if (attempt.phase === 'blind') return participant.blind(world, attempt, result.shares);
+    return acknowledge(attempt, result.shares);
+  }
+
+  function acknowledge({ id, kind, secrets, transcript }: Attempt, shares: Share[]): Event {
+    actor.copy.sync();
+    store.hold(
+      secrets.map((secret, k) => ({
+        secret,
+        version: kind === 'repair' ? secretOf(actor.state, secret).version : id,
+        dealt: kind === 'deal',
+        share: required(shares[k], 'a share'),
+      })),
+    );
+    const nextKey = kind === 'deal' ? undefined : actor.keyring.prepare(world.random, id);
+    return { type: 'round.acknowledged', transcript, nextKey };
+  }
+
+  /** After a restart, the log may hold a join whose private keys are gone. */
+  function hasLostKeys(attempt: Attempt): boolean {
+    const published = attempt.keys.get(name)?.[0];
+    const own = memory?.keys?.[0]?.key.publicKey;
+    return published !== undefined && !(own && sameBytes(own, published));
+  }
+
+  return {
+    step() {
+      const { attempt } = actor.state.sharing;
+      if (memory?.attempt !== attempt?.id) memory = undefined;
+      if (!attempt || !actor.canSign || !isStillNeeded(attempt, name)) return undefined;
+      if (hasLostKeys(attempt)) return { type: 'round.withdrawn', transcript: attempt.transcript };
+      if (!attempt.awaited.includes(name)) return undefined;
+
+      if (!memory) {
+        const old = sharesToBuildOn(attempt);
+        if (!old) return bowOut(attempt);
+        memory = { attempt: attempt.id, old };
+      }
+      if (memory.said?.phase !== attempt.phase) {
+        memory.said = { phase: attempt.phase, event: decide(attempt, memory) };
+      }
+      return memory.said.event;
+    },
+  };
+}

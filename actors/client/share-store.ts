@@ -1,0 +1,163 @@
+import { asBuffer, concat, sameBytes, split, utf8 } from '../../domain/bytes.ts';
+import type { Random } from '../../domain/crypto/provider.ts';
+import { HushbusError } from '../../domain/errors.ts';
+import { isValidShare, pointsOf } from '../../domain/sharing/commitments.ts';
+import {
+  decodeShares,
+  encodeShares,
+  randomShare,
+  type Share,
+  shareBytes,
+} from '../../domain/sharing/polynomial.ts';
+import type { Secret, Sharing } from '../../domain/sharing/state.ts';
+import type { Disk } from '../runtime/disk.ts';
+
+const fileName = 'shares';
+const header = utf8('hushbus shares 1\n');
+/** Entries have one size, so damage to one spoils no other: secret, version, flag, share. */
+const entryBytes = 6 + 6 + 1 + shareBytes;
+const maxPendingVersions = 32;
+
+export interface Held {
+  readonly secret: number;
+  /** The attempt that made its polynomial. */
+  readonly version: number;
+  /** It comes from a deal, so its secret is not in the log until that commits. */
+  readonly dealt: boolean;
+  readonly bytes: Uint8Array;
+}
+
+/** A client's shares: the current ones, and those it has acknowledged but not seen committed. */
+export class ShareStore {
+  /** Counts changes to what is held, or to what is known of it. */
+  revision = 0;
+  #file: Uint8Array = new Uint8Array();
+  #held = new Map<string, Held>();
+  /** The share that an entry holds, or false if it does not fit its commitments. */
+  #verdicts = new WeakMap<Held, Share | false>();
+
+  constructor(private readonly disk: Disk) {
+    this.reload();
+  }
+
+  /** Takes in whatever has happened to the file. */
+  reload(): void {
+    const file = this.disk.read(fileName) ?? new Uint8Array();
+    if (sameBytes(file, this.#file)) return;
+    this.#adopt(file, decodeHeld(file));
+  }
+
+  /** Reloads, and has every share checked afresh when it is next asked for. */
+  distrust(): void {
+    this.reload();
+    this.#verdicts = new WeakMap();
+    this.revision++;
+  }
+
+  /** The share, if it fits the secret's commitments. False if it is there and does not. */
+  validShare(secret: Secret, index: number): Share | false | undefined {
+    const held = this.#held.get(keyOf({ secret: secret.id, version: secret.version }));
+    if (!held) return undefined;
+
+    let verdict = this.#verdicts.get(held);
+    if (verdict === undefined) {
+      const share = decodeShares(held.bytes, 1)?.[0];
+      verdict = share && isValidShare(pointsOf(secret.commitments), index, share) ? share : false;
+      this.#verdicts.set(held, verdict);
+    }
+    return verdict;
+  }
+
+  /** For shares that the caller has just checked. They are durable once this returns. */
+  hold(shares: readonly (Omit<Held, 'bytes'> & { share: Share })[]): void {
+    this.reload();
+    const added = shares.map(({ share, ...place }) => {
+      const held = { ...place, bytes: encodeShares([share]) };
+      this.#verdicts.set(held, share);
+      return held;
+    });
+    this.#save([...this.#held.values(), ...added]);
+  }
+
+  /**
+   * Erases what the log has moved past. A pending share outlives an abort, since the bus may have
+   * shown others a commit, and goes at the next commit. `sync` makes the log durable first.
+   */
+  settle({ secrets, lastCommit }: Sharing, position: number, sync: () => void): void {
+    this.reload();
+    const all = [...this.#held.values()];
+    const isCurrent = (held: Held) => secrets.get(held.secret)?.version === held.version;
+    const isPending = (held: Held) =>
+      held.version > lastCommit && (held.dealt || secrets.has(held.secret));
+    const versions = [...new Set(all.filter(isPending).map(({ version }) => version))];
+    const recent = new Set(
+      versions.filter((version) => version <= position).slice(-maxPendingVersions),
+    );
+
+    // A share from beyond the end of this copy of the log is not for this copy to judge.
+    const kept = all.filter(
+      (held) =>
+        isCurrent(held) || held.version > position || (isPending(held) && recent.has(held.version)),
+    );
+    if (this.#file.length === 0 || header.length + kept.length * entryBytes === this.#file.length)
+      return;
+    sync();
+    this.#save(kept);
+  }
+
+  /** A drill. The shares are really gone. */
+  damage(random: Random): void {
+    this.reload();
+    const spoil = (held: Held) => ({ ...held, bytes: encodeShares([randomShare(random)]) });
+    this.#save([...this.#held.values()].map(spoil));
+  }
+
+  #save(entries: Held[]): void {
+    const distinct = [...byKey(entries).values()];
+    const file = concat([header, ...distinct.map(encodeHeld)]);
+    this.disk.write(fileName, file);
+    this.#adopt(file, distinct);
+  }
+
+  #adopt(file: Uint8Array, entries: Held[]): void {
+    this.#file = file;
+    this.#held = byKey(entries);
+    this.revision++;
+  }
+}
+
+/** Whatever entries the bytes hold. Their worth is for the commitments to say. */
+export function decodeHeld(file: Uint8Array): Held[] {
+  const version = /^hushbus shares (\d+)\n/.exec(asBuffer(file).toString('latin1', 0, 32))?.[1];
+  if (Number(version) > 1) {
+    throw new HushbusError(
+      `its shares have format version ${version}; this hushbus reads version 1`,
+    );
+  }
+  return split(file.subarray(header.length), entryBytes)
+    .filter(({ length }) => length === entryBytes)
+    .map(asBuffer)
+    .map((entry) => ({
+      secret: entry.readUIntBE(0, 6),
+      version: entry.readUIntBE(6, 6),
+      dealt: entry[12] === 1,
+      bytes: entry.subarray(13),
+    }));
+}
+
+function encodeHeld({ secret, version, dealt, bytes }: Held): Uint8Array {
+  const entry = Buffer.alloc(entryBytes);
+  entry.writeUIntBE(secret, 0, 6);
+  entry.writeUIntBE(version, 6, 6);
+  entry[12] = Number(dealt);
+  entry.set(bytes, 13);
+  return entry;
+}
+
+function byKey(entries: Held[]): Map<string, Held> {
+  return new Map(entries.map((held) => [keyOf(held), held]));
+}
+
+function keyOf({ secret, version }: Pick<Held, 'secret' | 'version'>): string {
+  return `${secret}/${version}`;
+}

@@ -1,0 +1,106 @@
+import { describeChange } from '../../domain/governance/change.ts';
+import type { State } from '../../domain/log/state.ts';
+import { describeTolerance } from '../../domain/sharing/committee.ts';
+import { conditionOf, describeSafety } from '../../domain/sharing/condition.ts';
+import { isErased } from '../../domain/sharing/erasure.ts';
+import { currentSecrets } from '../../domain/sharing/state.ts';
+import type { Head } from '../runtime/presence.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { waitingFor } from './requests.ts';
+
+const answerMs = 1000;
+
+export type Status = Awaited<ReturnType<typeof statusOf>>;
+export type SecretListing = ReturnType<typeof listSecrets>[number];
+
+/** The log's picture, and who answers just now. It writes nothing. */
+export async function statusOf(actor: Actor, signal: AbortSignal) {
+  const heads = await headsOfClients(actor, signal);
+  const { state, replay } = actor;
+  const { epoch, threshold, seats, renewedAt, erasures } = state.sharing;
+
+  const clients = [...seats].map(([name, seat]) => ({
+    name,
+    state: conditionOf(state, name, heads.has(name)),
+    index: seat.index,
+    epoch: seat.epoch,
+    lacks: seat.lacks.length,
+    note: noteOn(state, name, heads.get(name)),
+  }));
+  const alarms = alarmsOf(actor, heads);
+  const conditions = clients.map((client) => client.state);
+  const own = actor.trouble ? [`${actor.name}: ${actor.trouble}`] : [];
+  const troubles = [...heads].flatMap(([name, { trouble }]) =>
+    trouble ? `${name}: ${trouble}` : [],
+  );
+
+  return {
+    deployment: state.deployment,
+    events: replay.position,
+    epoch,
+    threshold,
+    renewedAt: new Date(renewedAt).toISOString(),
+    healthy:
+      conditions.every((each) => each === 'valid') &&
+      alarms.length + troubles.length + own.length === 0,
+    safety: describeSafety(threshold, conditions),
+    tolerance: describeTolerance(seats.size, threshold),
+    alarms,
+    troubles: [...new Set([...own, ...troubles])],
+    activity: waitingFor(actor),
+    clients,
+    secrets: listSecrets(state),
+    proposals: [...state.proposals.values()].map(({ id, proposer, change, approvals }) => ({
+      id,
+      proposer,
+      change: describeChange(change),
+      approvals,
+    })),
+    erasures: erasures.map((each) => ({
+      what: each.what,
+      owing: each.owing,
+      complete: isErased(each),
+    })),
+  };
+}
+
+export function headsOfClients(actor: Actor, signal: AbortSignal): Promise<Map<string, Head>> {
+  return actor.presence.ask([...actor.state.sharing.seats.keys()], answerMs, signal);
+}
+
+export function listSecrets(state: State) {
+  const iso = (time: number | undefined) =>
+    time === undefined ? time : new Date(time).toISOString();
+  return currentSecrets(state).map((secret) => ({
+    name: secret.name,
+    size: secret.size,
+    readers: secret.readers,
+    needsApproval: secret.needsApproval,
+    dealtAt: iso(secret.dealtAt),
+    renewedAt: iso(secret.renewedAt),
+  }));
+}
+
+function noteOn(state: State, name: string, head: Head | undefined): string | undefined {
+  const { stopped } = state.roster.get(name) ?? {};
+  if (stopped) return `${stopped}; \`hushbus admit ${name}\` brings it back`;
+  const { epoch = 0, lacks = [] } = state.sharing.seats.get(name) ?? {};
+  if (epoch < state.sharing.epoch) {
+    return `missed a renewal, so it belongs to round ${epoch} until it is repaired`;
+  }
+  if (lacks.length === 0) return undefined;
+  return `lacks ${lacks.length} of its shares${head ? '' : ', and is repaired when it returns'}`;
+}
+
+function alarmsOf(actor: Actor, heads: Map<string, Head>): string[] {
+  const thefts = [...actor.state.roster.values()]
+    .filter(({ alarm }) => alarm !== undefined)
+    .map(({ name, alarm, stopped }) => {
+      const remedy = stopped ? `admit ${name}` : `freeze ${name}\`, then \`hushbus admit ${name}`;
+      return `someone else has a copy of the folder of ${name} (event ${alarm}). Run \`hushbus ${remedy}\`.`;
+    });
+  const forks = [...heads]
+    .filter(([, head]) => actor.presence.contradicts(head))
+    .map(([name]) => `fork: ${name} and ${actor.name} hold different histories of the log.`);
+  return [...thefts, ...forks, ...(actor.fork ? [`fork: at ${actor.name}, ${actor.fork}.`] : [])];
+}

@@ -1,0 +1,104 @@
+import * as v from 'valibot';
+import { HushbusError } from '../../domain/errors.ts';
+import { replacement } from '../../domain/governance/change.ts';
+import { anyBytes } from '../../domain/log/fields.ts';
+import { membersIn } from '../../domain/log/roster.ts';
+import { checkSecretName, checkSecretSize } from '../../domain/sharing/limits.ts';
+import { choosePolynomials, contribute } from '../../domain/sharing/participant.ts';
+import { randomShare, type Share } from '../../domain/sharing/polynomial.ts';
+import { checkDeal, pendingDeal } from '../../domain/sharing/request-rules.ts';
+import { encryptSecret } from '../../domain/sharing/secret-box.ts';
+import { secretNamed, secretOf } from '../../domain/sharing/state.ts';
+import { propose } from '../common/proposals.ts';
+import { requireClients, watchingJobs } from '../common/requests.ts';
+import type { CommandContext } from '../control/server.ts';
+import type { Behaviour } from '../runtime/actor.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { Turns } from '../runtime/waiting.ts';
+
+const putSchema = v.object({
+  name: v.string(),
+  bytes: anyBytes,
+  readers: v.optional(v.array(v.string())),
+  replace: v.optional(v.boolean(), false),
+  needsApproval: v.optional(v.boolean()),
+});
+
+/** Deals secrets, one at a time. A scalar is in its memory only while that deal runs. */
+export function dealer(actor: Actor): Behaviour {
+  const { world } = actor;
+  const turns = new Turns(1);
+  /** `job` is unknown while the request is on its way. */
+  let dealing: { scalar: Share; job?: number } | undefined;
+
+  async function put(request: v.InferOutput<typeof putSchema>, context: CommandContext) {
+    const { signal } = context;
+    await actor.until(() => !pendingDeal(actor.state), signal);
+    const terms = termsOf(actor, request);
+    const problem = checkDeal(actor.state, terms);
+    if (problem) throw new HushbusError(problem);
+    const listing = { ...terms, id: 0, offset: 0, size: request.bytes.length };
+    await requireClients(actor, { kind: 'deal', listing }, signal);
+
+    const deal: typeof dealing = { scalar: randomShare(world.random) };
+    const label = { deployment: actor.state.deployment, name: terms.name };
+    const ciphertext = encryptSecret(
+      world.crypto,
+      world.random,
+      deal.scalar.value,
+      label,
+      request.bytes,
+    );
+    dealing = deal;
+    try {
+      return await watchingJobs(actor, context, async (endOf) => {
+        const entry = await actor.write({ type: 'deal.requested', ...terms, ciphertext }, signal);
+        deal.job = entry.position;
+        actor.wake();
+        const text = await endOf(deal.job);
+        if (terms.replaces === undefined) return { text };
+        const change = replacement(secretOf(actor.state, deal.job));
+        return { text, proposal: await propose(actor, change, signal) };
+      });
+    } finally {
+      dealing = undefined;
+      actor.wake();
+    }
+  }
+
+  return {
+    commands: {
+      async put(args, context) {
+        const request = v.parse(putSchema, args);
+        const mistake = checkSecretName(request.name) ?? checkSecretSize(request.bytes.length);
+        if (mistake) throw new HushbusError(mistake, 'usage');
+        return turns.take(context.signal, () => put(request, context));
+      },
+    },
+
+    step() {
+      const job = pendingDeal(actor.state);
+      if (!job || !actor.canSign || (dealing && dealing.job === undefined)) return undefined;
+      // This scalar must never go to the request of an earlier caller, which has another ciphertext.
+      if (dealing?.job !== job.id) return { type: 'deal.cancelled', job: job.id };
+
+      const { attempt } = actor.state.sharing;
+      if (attempt?.kind !== 'deal' || attempt.phase !== 'contribute') return undefined;
+      return contribute(world, attempt, choosePolynomials(world, attempt, [dealing.scalar]));
+    },
+  };
+}
+
+/** A replacement keeps the terms of the old secret, unless it is given others. */
+function termsOf({ state }: Actor, request: v.InferOutput<typeof putSchema>) {
+  const old = request.replace ? secretNamed(state, request.name) : undefined;
+  const firstUser = membersIn(state.roster, 'user')
+    .slice(0, 1)
+    .map(({ name }) => name);
+  return {
+    name: request.name,
+    readers: [...new Set(request.readers ?? old?.readers ?? firstUser)],
+    needsApproval: request.needsApproval ?? old?.needsApproval ?? false,
+    replaces: old?.id,
+  };
+}

@@ -1,0 +1,87 @@
+import * as v from 'valibot';
+import { sameBytes, toHex } from '../../domain/bytes.ts';
+import { count, hash } from '../../domain/log/fields.ts';
+import { hashAt } from '../../domain/log/history.ts';
+import type { Replay } from '../../domain/log/replay.ts';
+import { printable } from '../../domain/text.ts';
+import type { World } from './actor.ts';
+import type { SignedLive } from './signed-live.ts';
+import type { Conditions } from './waiting.ts';
+
+const askAgainMs = 250;
+const maxTroubleLength = 500;
+const nonce = v.pipe(v.string(), v.length(32));
+const answerSchema = v.object({
+  nonce,
+  position: count,
+  hash,
+  trouble: v.optional(v.pipe(v.string(), v.maxLength(maxTroubleLength))),
+});
+
+/** Where an actor's copy of the log ends, and what keeps it from working, in its own words. */
+export interface Head {
+  readonly position: number;
+  readonly hash: Uint8Array;
+  readonly trouble?: string;
+}
+
+/** Asks other actors where they stand, and answers them. None of this enters the log. */
+export class Presence {
+  readonly #questions = new Map<string, Map<string, Head>>();
+
+  constructor(
+    private readonly world: World,
+    private readonly replay: Replay,
+    private readonly live: SignedLive,
+    private readonly conditions: Conditions,
+    private readonly trouble: () => string | undefined,
+  ) {}
+
+  /** Returns a way to stop. */
+  listen(): () => void {
+    const stops = [
+      this.live.listen('head.ask', nonce, (from, asked) => {
+        this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
+      }),
+      this.live.listen('head.answer', answerSchema, (from, { nonce, trouble, ...head }) => {
+        this.#questions.get(nonce)?.set(from, { ...head, trouble: trouble && printable(trouble) });
+        this.conditions.notify();
+      }),
+    ];
+    return () => {
+      for (const stop of stops) stop();
+    };
+  }
+
+  /** The heads of those who answer within `ms`. */
+  async ask(names: readonly string[], ms: number, signal: AbortSignal): Promise<Map<string, Head>> {
+    const { name: me, random, clock } = this.world;
+    const question = toHex(random(16));
+    const heads = new Map<string, Head>(names.includes(me) ? [[me, this.#own()]] : []);
+    const silent = () => names.filter((name) => !heads.has(name));
+    const deadline = clock.now() + ms;
+
+    this.#questions.set(question, heads);
+    try {
+      while (silent().length > 0 && clock.now() < deadline) {
+        for (const name of silent()) this.live.send(name, 'head.ask', question);
+        const wait = Math.min(askAgainMs, deadline - clock.now());
+        await this.conditions.until(() => silent().length === 0, signal, wait);
+      }
+      return heads;
+    } finally {
+      this.#questions.delete(question);
+    }
+  }
+
+  /** Whether this head is certainly not on the log as this actor has it. */
+  contradicts(head: Head): boolean {
+    const own = hashAt(this.replay.progress.history, head.position);
+    return own !== undefined && !sameBytes(own, head.hash);
+  }
+
+  #own(): Head {
+    const { position, hash } = this.replay;
+    return { position, hash, trouble: this.trouble()?.slice(0, maxTroubleLength) };
+  }
+}

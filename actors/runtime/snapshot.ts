@@ -1,0 +1,33 @@
+// A snapshot is only a cache of the fold. Anything doubtful about one means reading the log again.
+import { deserialize, serialize } from 'node:v8';
+import type { Cursor } from '../../bus/bus.ts';
+import { concat, sameBytes, utf8 } from '../../domain/bytes.ts';
+import type { CryptoProvider } from '../../domain/crypto/provider.ts';
+import type { Progress } from '../../domain/log/replay.ts';
+
+/** Raise this whenever the shape or the meaning of the fold's state changes. */
+const header = utf8('hushbus snapshot 1\n');
+
+export interface Snapshot {
+  readonly progress: Progress;
+  /** The last record that it covers, by which it is tied to the copy of the log. */
+  readonly last: { readonly offset: number; readonly id: Uint8Array };
+  readonly cursor: Cursor;
+}
+
+export function encodeSnapshot(crypto: CryptoProvider, snapshot: Snapshot): Uint8Array {
+  const content = serialize(snapshot);
+  return concat([header, crypto.hash('sha256', content), content]);
+}
+
+export function decodeSnapshot(crypto: CryptoProvider, file: Uint8Array): Snapshot | undefined {
+  const content = file.subarray(header.length + 32);
+  const expected = concat([header, crypto.hash('sha256', content)]);
+  if (!sameBytes(file.subarray(0, expected.length), expected)) return undefined;
+  try {
+    return deserialize(content);
+  } catch {
+    // A later version of Node wrote it.
+    return undefined;
+  }
+}

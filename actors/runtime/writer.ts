@@ -1,0 +1,119 @@
+import { sameBytes } from '../../domain/bytes.ts';
+import type { Signer } from '../../domain/crypto/provider.ts';
+import { HushbusError } from '../../domain/errors.ts';
+import { sign } from '../../domain/log/envelope.ts';
+import type { Entry } from '../../domain/log/replay.ts';
+import type { Member } from '../../domain/log/roster.ts';
+import { type Refusal, refused } from '../../domain/log/rule.ts';
+import type { Event } from '../../domain/log/rules.ts';
+import type { World } from './actor.ts';
+import type { Custody } from './custody.ts';
+import type { LogCopy } from './log-copy.ts';
+import { causeOf } from './trouble.ts';
+import { type Conditions, Turns, unlessAborted } from './waiting.ts';
+
+/** How long to wait for a record to come back: once the bus has confirmed it, and if it has not. */
+const returnPatienceMs = 10_000;
+const retryMs = 500;
+const maxSignings = 4;
+
+/** The log does not allow this event, or did not by the time it arrived. */
+export class RefusedError extends HushbusError {
+  readonly late: boolean;
+
+  constructor({ reason, late = false }: Refusal) {
+    super(reason);
+    this.late = late;
+  }
+}
+
+export interface WriterNeeds {
+  readonly copy: LogCopy;
+  readonly conditions: Conditions;
+  readonly custody: Custody | undefined;
+  readonly stopping: AbortSignal;
+  mayWrite(event?: Event): boolean;
+  /** Changes whenever the connection breaks. */
+  breaks(): number;
+  signerFor(me: Member): Signer | undefined;
+}
+
+/** An identity's one writer. It signs the next event only when the last has come back. */
+export class Writer {
+  /** Why the bus does not take the record in hand. */
+  problem: string | undefined;
+  readonly #turns = new Turns(1);
+  #awaited: { readonly id: Uint8Array; entry?: Entry } | undefined;
+
+  constructor(
+    private readonly world: World,
+    private readonly needs: WriterNeeds,
+  ) {}
+
+  /** After `signal` aborts, an event that was already signed may still take effect. */
+  write(event: Event, signal: AbortSignal): Promise<Entry> {
+    const writing = this.#turns.take(signal, async () => {
+      for (let signings = 1; ; signings++) {
+        await this.needs.conditions.until(() => this.needs.mayWrite(event), signal);
+        const entry = await this.#deliver(this.#sign(event), event);
+        // Without a sender, it missed the chain: the key moved on, or an earlier write landed.
+        if (entry.sender || signings === maxSignings) return accepted(entry);
+      }
+    });
+    return unlessAborted(writing, signal);
+  }
+
+  /** Stores a record that someone else signed. */
+  relay(record: Uint8Array, signal: AbortSignal): Promise<Entry> {
+    const writing = this.#turns.take(signal, async () => accepted(await this.#deliver(record)));
+    return unlessAborted(writing, signal);
+  }
+
+  notice(entry: Entry): void {
+    const awaited = this.#awaited;
+    if (awaited && sameBytes(awaited.id, entry.id)) awaited.entry ??= entry;
+  }
+
+  #sign(event: Event): Uint8Array {
+    const { name, clock, crypto } = this.world;
+    const { copy, custody } = this.needs;
+    const me = copy.replay.state.roster.get(name);
+    if (!me) throw new RefusedError(refused(`${name} has not been admitted`));
+    const signer = this.needs.signerFor(me);
+    if (!signer) throw new RefusedError(refused(`the folder of ${name} lacks its present key`));
+    if (custody?.isLost()) throw new RefusedError(refused(`someone else has written as ${name}`));
+    const refusal = copy.replay.check(me, event);
+    if (refusal) throw new RefusedError(refusal);
+
+    // The event vouches for the log so far, so the actor must never forget that much.
+    copy.sync();
+    const record = sign(signer, 'event', copy.replay.bodyFor(me, event, clock.now()));
+    custody?.remember(crypto.hash('sha256', record));
+    return record;
+  }
+
+  async #deliver(record: Uint8Array, event?: Event): Promise<Entry> {
+    const { conditions, stopping } = this.needs;
+    const awaited: { id: Uint8Array; entry?: Entry } = {
+      id: this.world.crypto.hash('sha256', record),
+    };
+    this.#awaited = awaited;
+
+    for (;;) {
+      await conditions.until(() => awaited.entry || this.needs.mayWrite(event), stopping);
+      if (awaited.entry) break;
+
+      const breaks = this.needs.breaks();
+      this.problem = await this.world.bus.append(record).then(() => undefined, causeOf);
+      const isOver = () => awaited.entry || this.needs.breaks() !== breaks;
+      await conditions.until(isOver, stopping, this.problem ? retryMs : returnPatienceMs);
+    }
+    this.problem = undefined;
+    return awaited.entry;
+  }
+}
+
+function accepted(entry: Entry): Entry {
+  if (entry.refusal) throw new RefusedError(entry.refusal);
+  return entry;
+}
