@@ -1,0 +1,57 @@
+import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { Stream } from '../../domain/cascade/stream.ts';
+
+/**
+ * Joins a stream to a socket that allows half-open connections, with back-pressure both ways.
+ * An end passes as an end, and any failure as a reset.
+ */
+export function splice(stream: Stream, socket: Duplex): void {
+  const pump = () => {
+    if (socket.destroyed) return;
+    if (stream.error) return abort(socket, stream.error);
+
+    while (!socket.writableNeedDrain) {
+      const bytes = stream.read();
+      if (!bytes) break;
+      socket.write(bytes);
+    }
+    if (stream.exhausted && !socket.writableEnded) socket.end();
+    if (stream.hasRoom) socket.resume();
+  };
+
+  let ended = false;
+  const end = () => {
+    ended = true;
+    stream.end();
+  };
+  const closed = () => {
+    if (!ended || !socket.writableFinished) stream.reset('reset');
+  };
+
+  stream.onChange = pump;
+  socket.on('drain', pump).on('close', closed);
+  socket.on('error', () => stream.reset('reset'));
+  socket.on('data', (bytes: Buffer) => {
+    stream.write(bytes);
+    if (!stream.hasRoom) socket.pause();
+  });
+  if (socket.readableEnded) end();
+  else socket.on('end', () => confirmEnd(socket, end));
+
+  if (socket.destroyed) closed();
+  else pump();
+}
+
+/** libuv reports a reset that closely follows data as an end. An empty write tells them apart. */
+function confirmEnd(socket: Duplex, end: () => void): void {
+  if (!(socket instanceof Socket) || !socket.writable || socket.writableLength > 0) end();
+  else socket.write(Buffer.alloc(0), (error) => error || end());
+}
+
+function abort(socket: Duplex, error: Error): void {
+  // libuv cannot reset a socket that it is shutting down. By then the peer is owed only the end.
+  if (!(socket instanceof Socket)) socket.destroy(error);
+  else if (!socket.writableEnded || socket.writableFinished) socket.resetAndDestroy();
+  else socket.once('finish', () => socket.destroy());
+}

@@ -1,0 +1,182 @@
+import { ChannelTable } from '../../domain/cascade/channel-table.ts';
+import type { KeyRing } from '../../domain/cascade/key-ring.ts';
+import type { ReplyBatch, RequestBatch } from '../../domain/cascade/messages.ts';
+import { onionBytes } from '../../domain/cascade/onion.ts';
+import {
+  type CascadeSettings,
+  maxPipelineDepth,
+  minCellBytes,
+} from '../../domain/cascade/settings.ts';
+import {
+  type Flow,
+  flowOf,
+  noDigest,
+  type Change,
+ paddingPercent, type Summary,
+  type Tally,
+  tallied,
+} from '../../domain/cascade/summary.ts';
+import { aeadTagBytes } from '../../domain/crypto/provider.ts';
+import { Alarm } from '../cascade/alarm.ts';
+import type { Courier } from '../cascade/courier.ts';
+import type { World } from '../cascade/world.ts';
+import { type Dial, Exit } from './exit.ts';
+
+/** What the parts of one mix share. */
+export interface MixContext {
+  readonly world: World;
+  readonly settings: CascadeSettings;
+  readonly courier: Courier;
+  readonly keys: KeyRing;
+  readonly dial: Dial;
+  /** The layers on a cell that reaches this mix, its own included. */
+  readonly layers: number;
+  /** Undefined for the last mix. */
+  readonly next: string | undefined;
+  summarised(summary: Summary, changes: readonly Change[]): void;
+}
+
+/** The side of a hop that faces the users: the previous mix, or the entry. */
+export interface Front {
+  /** Wraps the replies and sends them on. Returns what went out. */
+  deliver(batch: ReplyBatch): Flow;
+  /** A round is complete. */
+  settled?(): void;
+  stalled(): void;
+}
+
+interface Passed extends Change {
+  readonly summarise: boolean;
+  readonly received: Flow;
+  readonly sent: Flow;
+}
+
+/** One session at one mix: rounds pass in order towards the exit, and come back in that order. */
+export class Hop {
+  readonly session: number;
+  readonly table: ChannelTable;
+
+  readonly #context: MixContext;
+  readonly #front: Front;
+  readonly #exit: Exit | undefined;
+  readonly #watchdog: Alarm;
+  /** Rounds whose replies are due, oldest first. */
+  readonly #passed: Passed[] = [];
+  #nextRound = 0;
+  #progressAtMs: number;
+  #tally: Tally | undefined;
+  #tallySinceMs: number;
+
+  constructor(context: MixContext, session: number, front: Front) {
+    const { world, settings, keys, dial, next } = context;
+    this.session = session;
+    this.table = new ChannelTable(keys, world.random, settings.stallMs);
+    this.#context = context;
+    this.#front = front;
+    this.#progressAtMs = this.#tallySinceMs = world.clock.now();
+    this.#watchdog = new Alarm(world.clock, () => this.#watch());
+    this.#watchdog.ensure(settings.stallMs);
+    if (next === undefined) {
+      this.#exit = new Exit(world, settings, dial, (batch, payloadBytes) => {
+        this.reply(batch, noDigest, payloadBytes);
+      });
+    }
+  }
+
+  /** No channel is open and no reply is due. */
+  get finished(): boolean {
+    return this.table.size === 0 && this.#passed.length === 0;
+  }
+
+  /** Takes the previous mix's batch. False if the session cannot go on after it. */
+  request(sender: string, batch: RequestBatch, digest: Uint8Array): boolean {
+    if (batch.round < this.#nextRound) return true;
+    if (!this.#fits(batch)) return false;
+
+    const { table } = this;
+    const nowMs = this.#context.world.clock.now();
+    for (const id of batch.closes) table.release(id);
+    for (const cell of batch.cells) table.accept(batch.round, cell, nowMs);
+    for (const open of batch.opens) {
+      if (table.has(open.id)) return false;
+      if (!table.establish(sender, open, 0, nowMs)) table.establishFiller(open, nowMs);
+    }
+    this.forward(batch.cellBytes, batch.summarise, flowOf(batch, digest));
+    return true;
+  }
+
+  /** Sends the next round on. The first mix gives no `received`: its batch is what it gathered. */
+  forward(cellBytes: number, summarise: boolean, received?: Flow): void {
+    const { courier, next, world } = this.#context;
+    const round = this.#nextRound++;
+    const header = { session: this.session, round, summarise, cellBytes };
+    const batch = this.table.flush(header, world.clock.now());
+    const sent = flowOf(batch, next === undefined ? noDigest : courier.send(next, batch));
+
+    this.#passed.push({
+      round,
+      summarise,
+      established: batch.opens.length,
+      released: batch.closes.length,
+      received: received ?? { ...sent, bytes: batch.cells.length * cellBytes, digest: noDigest },
+      sent,
+    });
+    this.#exit?.receive(batch);
+  }
+
+  /** Takes the next mix's replies. False if the session cannot go on after them. */
+  reply(batch: ReplyBatch, digest: Uint8Array, payloadBytes = 0): boolean {
+    const passed = this.#passed[0];
+    if (batch.round < (passed?.round ?? this.#nextRound)) return true;
+    if (batch.round !== passed?.round) return false;
+    this.#passed.shift();
+
+    const { world } = this.#context;
+    const tally = tallied(world.crypto, this.#tally, {
+      ...passed,
+      front: { requests: passed.received, replies: this.#front.deliver(batch) },
+      back: { requests: passed.sent, replies: flowOf(batch, digest) },
+      payloadBytes,
+    });
+    this.#progressAtMs = world.clock.now();
+    this.#tally = passed.summarise ? undefined : tally;
+    if (passed.summarise) this.#summarise(tally, passed.sent.cells);
+    this.#front.settled?.();
+    return true;
+  }
+
+  stop(): void {
+    this.#watchdog.clear();
+    this.#exit?.stop();
+  }
+
+  #summarise(tally: Tally, open: number): void {
+    const { firstRound, rounds, front, back, changes } = tally;
+    const durationMs = Math.round(Math.abs(this.#progressAtMs - this.#tallySinceMs));
+    const padding = this.#exit ? { paddingPercent: paddingPercent(tally) } : {};
+    const summary = { session: this.session, firstRound, rounds, durationMs, open, front, back };
+    this.#tallySinceMs = this.#progressAtMs;
+    this.#context.summarised({ ...summary, ...padding }, changes);
+  }
+
+  #fits(batch: RequestBatch): boolean {
+    const { layers, settings } = this.#context;
+    const { cellBytes, cells, opens, closes } = batch;
+    return (
+      batch.round === this.#nextRound &&
+      this.#passed.length < maxPipelineDepth &&
+      this.table.size + opens.length - closes.length <= settings.maxChannels &&
+      this.table.size <= settings.maxChannels &&
+      cellBytes >= minCellBytes + layers * aeadTagBytes &&
+      (cells[0]?.bytes.length ?? cellBytes) === cellBytes &&
+      opens.every((open) => open.bytes.length === onionBytes(layers))
+    );
+  }
+
+  #watch(): void {
+    const { world, settings } = this.#context;
+    const leftMs = settings.stallMs - Math.abs(world.clock.now() - this.#progressAtMs);
+    if (leftMs > 0) this.#watchdog.ensure(leftMs);
+    else this.#front.stalled();
+  }
+}

@@ -1,0 +1,43 @@
+/** The credit that every stream starts with, and never loses. */
+export const baseWindowBytes = 32 * 1024;
+
+const maxStreams = 2048;
+const maxWindowBytes = 4 * 1024 * 1024;
+const lendableBytes = 32 * 1024 * 1024;
+const sendBytes = 12 * 1024 * 1024;
+const minSendBytes = 16 * 1024;
+const maxSendBytes = 1536 * 1024;
+
+/** Shares a process's memory among its streams: a few may go fast, and many stay bounded. */
+export class BufferPool {
+  #streams = 0;
+  #lent = 0;
+
+  get full(): boolean {
+    return this.#streams >= maxStreams;
+  }
+
+  /** How much a stream queues for sending before it asks its writer to wait. */
+  get sendLimit(): number {
+    return Math.min(Math.max(sendBytes / this.#streams, minSendBytes), maxSendBytes);
+  }
+
+  join(): void {
+    this.#streams++;
+  }
+
+  leave(window: number): void {
+    this.#streams--;
+    this.#lent -= window - baseWindowBytes;
+  }
+
+  /** The next window of a stream whose reader has just taken `read` bytes. */
+  resize(window: number, read: number): number {
+    const fair = Math.min(baseWindowBytes + lendableBytes / this.#streams, maxWindowBytes);
+    const wanted = Math.min(window + 2 * read, window + lendableBytes - this.#lent, fair);
+    // Credit cannot be taken back, so a window shrinks only by what was read.
+    const next = Math.floor(Math.max(wanted, window - read));
+    this.#lent += next - window;
+    return next;
+  }
+}

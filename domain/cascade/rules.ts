@@ -1,0 +1,139 @@
+// The cascade's stored events. They hold counts, sizes and digests: never a mapping, a
+// destination or a channel's id.
+import * as v from 'valibot';
+import { hybridKeyBytes, isHybridKey } from '../crypto/hybrid.ts';
+import { anyBytes, bytes, count, listOf } from '../log/fields.ts';
+import { type EventOf, late, type Occasion, refused, rule } from '../log/rule.ts';
+import { type State, told } from '../log/state.ts';
+import { withEntry } from '../maps.ts';
+import { counted, listed } from '../text.ts';
+import { compareLink, findUnmatched, keptSummaries, replayChannels, sameRounds } from './audit.ts';
+import { type Cascade, type MixRecord, mixNames, nothingOpen } from './state.ts';
+import type { Summary } from './summary.ts';
+
+const keptSamples = 120;
+
+const flow = v.strictObject({ cells: count, bytes: count, digest: v.pipe(anyBytes, v.maxLength(32)) });
+const link = v.strictObject({ requests: flow, replies: flow });
+
+const keyAnnounced = rule(
+  'cascade.key-announced',
+  { key: bytes(hybridKeyBytes), restarted: v.boolean() },
+  {
+    from: ['mix'],
+    check: (_, { key }) => (isHybridKey(key) ? undefined : refused('the key is malformed')),
+    evolve(state, event, { sender, position }) {
+      const next = withMix(state, sender.name, { key: { publicKey: event.key, position } });
+      return event.restarted ? withCascade(next, { open: nothingOpen }) : next;
+    },
+    describe: ({ restarted }) => `${restarted ? 'started, and ' : ''}announced a short-lived key`,
+  },
+);
+
+const channelsChanged = rule(
+  'cascade.channels-changed',
+  {
+    session: count,
+    changes: listOf(v.strictObject({ round: count, established: count, released: count }), 4096),
+  },
+  {
+    from: ['mix'],
+    evolve: (state, { session, changes }, { sender }) =>
+      withMix(state, sender.name, { changes: { session, changes } }),
+    describe({ changes }) {
+      const deeds = (['established', 'released'] as const).flatMap((deed) => {
+        const total = changes.reduce((sum, change) => sum + change[deed], 0);
+        return total > 0 ? `${deed} ${counted(total, 'channel')}` : [];
+      });
+      return deeds.length > 0 ? listed(deeds) : 'changed no channel';
+    },
+  },
+);
+
+const summarised = rule(
+  'cascade.summarised',
+  {
+    session: count,
+    firstRound: count,
+    rounds: v.pipe(count, v.minValue(1)),
+    durationMs: count,
+    open: count,
+    front: link,
+    back: link,
+    cohorts: v.optional(v.strictObject({ largest: count, smallest: count })),
+    paddingPercent: v.optional(v.pipe(count, v.maxValue(100))),
+  },
+  {
+    from: ['mix'],
+    check(state, summary, { name }) {
+      const repeated = recordOf(state, name).summaries.some((old) => sameRounds(old, summary));
+      return repeated ? late('it has already summarised these rounds') : undefined;
+    },
+    evolve: (state, summary, at) => observed(audited(state, summary, at), summary, at),
+    describe: ({ rounds, front }) =>
+      `summarised ${counted(rounds, 'round')}, with ${counted(front.requests.cells, 'cell')} each way`,
+  },
+);
+
+const halted = rule(
+  'cascade.halted',
+  { session: count },
+  {
+    from: ['mix'],
+    check: (state, _, { name }) =>
+      name === mixNames(state)[0] ? undefined : refused('only the first mix ends a session'),
+    evolve: (state) => withCascade(state, { open: nothingOpen }),
+    describe: () => 'closed every channel, because a mix or the bus stopped',
+  },
+);
+
+export const cascadeRules = [keyAnnounced, channelsChanged, summarised, halted];
+
+export type CascadeEvent = EventOf<(typeof cascadeRules)[number]>;
+
+function audited(state: State, summary: Summary, { sender: { name } }: Occasion): State {
+  const record = recordOf(state, name);
+  const summaries = [...record.summaries, summary].slice(-keptSummaries);
+  const { ledger, findings } = replayChannels(name, record, summary);
+
+  const names = mixNames(state);
+  for (const step of [-1, 1]) {
+    const neighbour = names[names.indexOf(name) + step];
+    if (neighbour === undefined) continue;
+    const theirs = recordOf(state, neighbour).summaries;
+    const match = theirs.find((other) => sameRounds(other, summary));
+    if (match && step < 0) findings.push(...compareLink([neighbour, match], [name, summary]));
+    if (match && step > 0) findings.push(...compareLink([name, summary], [neighbour, match]));
+    findings.push(...findUnmatched([name, summaries], [neighbour, theirs]));
+  }
+  return findings.reduce(told, withMix(state, name, { summaries, ledger, changes: undefined }));
+}
+
+/** The first mix is believed about cohorts and the last about padding: no other can know. */
+function observed(state: State, summary: Summary, { sender, time }: Occasion): State {
+  const names = mixNames(state);
+  const { cohorts, paddingPercent, back, open: channels } = summary;
+  let { open, series } = state.cascade;
+
+  if (sender.name === names[0] && cohorts) open = { channels, ...cohorts };
+  if (sender.name === names.at(-1) && paddingPercent !== undefined) {
+    const roundsPerSecond = (1000 * summary.rounds) / Math.max(summary.durationMs, 1);
+    const replyBytes = Math.round(back.replies.bytes / Math.max(back.replies.cells, 1));
+    const sample = { time, roundsPerSecond, replyBytes, paddingPercent, channels };
+    series = [...series, sample].slice(-keptSamples);
+  }
+  return withCascade(state, { open, series });
+}
+
+function recordOf(state: State, mix: string): MixRecord {
+  return state.cascade.mixes.get(mix) ?? { summaries: [] };
+}
+
+function withMix(state: State, mix: string, change: Partial<MixRecord>): State {
+  const record = { ...recordOf(state, mix), ...change };
+  return withCascade(state, { mixes: withEntry(state.cascade.mixes, mix, record) });
+}
+
+function withCascade(state: State, change: Partial<Cascade>): State {
+  return { ...state, cascade: { ...state.cascade, ...change } };
+}

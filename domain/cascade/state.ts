@@ -1,0 +1,56 @@
+import { membersIn } from '../log/roster.ts';
+import type { State } from '../log/state.ts';
+import type { MixKey } from './onion.ts';
+import type { Change, Summary } from './summary.ts';
+
+/** What the log says about the cascade. */
+export interface Cascade {
+  readonly mixes: ReadonlyMap<string, MixRecord>;
+  /** The first mix's word on the channels that are open now. */
+  readonly open: { readonly channels: number } & Cohorts;
+  /** The last mix's latest summaries, oldest first. */
+  readonly series: readonly Sample[];
+}
+
+/** The distinct users in the largest and the smallest cohort. */
+export interface Cohorts {
+  readonly largest: number;
+  readonly smallest: number;
+}
+
+export interface MixRecord {
+  readonly key?: { readonly publicKey: Uint8Array; readonly position: number };
+  /** Its channels as replayed from the start of its session. */
+  readonly ledger?: { readonly session: number; readonly round: number; readonly open: number };
+  /** What it established and released in the rounds that its next summary covers. */
+  readonly changes?: { readonly session: number; readonly changes: readonly Change[] };
+  /** Kept for comparison with its neighbours', oldest first. */
+  readonly summaries: readonly Summary[];
+}
+
+export interface Sample {
+  readonly time: number;
+  readonly roundsPerSecond: number;
+  /** The mean size of a reply cell. */
+  readonly replyBytes: number;
+  readonly paddingPercent: number;
+  readonly channels: number;
+}
+
+export const nothingOpen = { channels: 0, largest: 0, smallest: 0 };
+
+export const foundedCascade: Cascade = { mixes: new Map(), open: nothingOpen, series: [] };
+
+export function mixNames(state: State): string[] {
+  return membersIn(state.roster, 'mix').map(({ name }) => name);
+}
+
+/** Undefined while any mix is stopped, or has announced no key since it was admitted. */
+export function announcedKeys(state: State): MixKey[] | undefined {
+  const mixes = membersIn(state.roster, 'mix');
+  const keys = mixes.flatMap(({ name, admittedAt, stopped }) => {
+    const key = state.cascade.mixes.get(name)?.key;
+    return key && key.position > admittedAt && !stopped ? [{ name, publicKey: key.publicKey }] : [];
+  });
+  return keys.length === mixes.length ? keys : undefined;
+}

@@ -1,0 +1,181 @@
+import { type BufferPool, baseWindowBytes } from './buffer-pool.ts';
+import { ByteQueue } from './byte-queue.ts';
+import { type Frame, frameHeaderBytes } from './frames.ts';
+import { type Failure, StreamError } from './stream-error.ts';
+
+/** What a stream needs from its multiplexer. */
+export interface StreamOwner {
+  readonly pool: BufferPool;
+  /** Sends a frame ahead of all data. */
+  signal(frame: Frame): void;
+  /** The stream has data or its end to send. */
+  wake(): void;
+  remove(stream: Stream): void;
+}
+
+/** One end of a two-way byte stream. Each way has its own credit and its own end. */
+export class Stream {
+  readonly id: number;
+  /** Called when the other end's doing, or the sending of data, may have changed any getter. */
+  onChange: () => void = () => {};
+
+  readonly #owner: StreamOwner;
+  readonly #outbox = new ByteQueue();
+  readonly #inbox = new ByteQueue();
+  #opened = false;
+  #error: StreamError | undefined;
+  #sending: 'open' | 'ending' | 'ended' = 'open';
+  #receiving: 'open' | 'ended' = 'open';
+  #abandoned = false;
+  #removed = false;
+  #credit = baseWindowBytes;
+  /** What the other end may still send, what is unread and `#read` add up to the window. */
+  #window = baseWindowBytes;
+  #read = 0;
+
+  constructor(id: number, owner: StreamOwner) {
+    this.id = id;
+    this.#owner = owner;
+    owner.pool.join();
+  }
+
+  /** The far end has connected. */
+  get opened(): boolean {
+    return this.#opened;
+  }
+
+  get error(): StreamError | undefined {
+    return this.#error;
+  }
+
+  /** The other end has ended, and all that it sent has been read. */
+  get exhausted(): boolean {
+    return this.#receiving === 'ended' && this.#inbox.length === 0;
+  }
+
+  /** Nothing more will be sent or read. */
+  get over(): boolean {
+    return this.#removed;
+  }
+
+  /** A writer must wait while this is false. */
+  get hasRoom(): boolean {
+    return this.#outbox.length < this.#owner.pool.sendLimit;
+  }
+
+  /** The bytes of frames that the stream could send now. */
+  get backlog(): number {
+    const data = Math.min(this.#outbox.length, this.#credit);
+    const ends = this.#sending === 'ending' && data === this.#outbox.length ? 1 : 0;
+    return data + (Math.min(this.#outbox.pieceCount, data) + ends) * frameHeaderBytes;
+  }
+
+  /** Tells the end that opened the stream that its destination has answered. */
+  accept(): void {
+    this.#opened = true;
+    if (!this.#removed) this.#owner.signal({ kind: 'opened', stream: this.id });
+  }
+
+  /** Keeps `bytes` until they are delivered: the caller must not change them. */
+  write(bytes: Uint8Array): void {
+    if (this.#removed || this.#sending !== 'open') return;
+    this.#outbox.push(bytes);
+    this.#owner.wake();
+  }
+
+  end(): void {
+    if (this.#removed || this.#sending !== 'open') return;
+    this.#sending = 'ending';
+    this.#owner.wake();
+  }
+
+  /** The next bytes received. Reading is what earns the other end more credit. */
+  read(): Uint8Array | undefined {
+    const bytes = this.#inbox.shift();
+    if (bytes) this.#grant(bytes.length);
+    this.#removeIfDone();
+    return bytes;
+  }
+
+  /** As closing a TCP socket: what was written is still sent, and more data earns a reset. */
+  abandon(): void {
+    if (this.#inbox.length > 0 && this.#receiving === 'open') this.reset('reset');
+    this.#abandoned = true;
+    this.#inbox.clear();
+    this.end();
+    this.#removeIfDone();
+  }
+
+  reset(failure: Failure): void {
+    if (this.#removed) return;
+    this.#owner.signal({ kind: 'reset', stream: this.id, failure });
+    this.fail(new StreamError(failure));
+  }
+
+  /** Fails this end only. */
+  fail(error: StreamError): void {
+    // With both ways ended nothing is missing, so the reader may still have the rest.
+    if (this.#removed || (this.#sending === 'ended' && this.#receiving === 'ended')) return;
+    this.#error = error;
+    this.#outbox.clear();
+    this.#inbox.clear();
+    this.#remove();
+    this.onChange();
+  }
+
+  /** The multiplexer's side: takes a frame of at most `room` bytes, which exceeds a header. */
+  nextFrame(room: number): Frame | undefined {
+    const limit = Math.min(room - frameHeaderBytes, this.#credit);
+    const bytes = limit > 0 ? this.#outbox.shift(limit) : undefined;
+    if (bytes) {
+      this.#credit -= bytes.length;
+      return { kind: 'data', stream: this.id, bytes };
+    }
+    if (this.#removed || this.#sending !== 'ending' || this.#outbox.length > 0) return undefined;
+
+    this.#sending = 'ended';
+    this.#removeIfDone();
+    return { kind: 'end', stream: this.id };
+  }
+
+  /** The multiplexer's side. A frame that breaks the rules resets the stream. */
+  receive(frame: Frame): void {
+    if (frame.kind === 'opened') this.#opened = true;
+    else if (frame.kind === 'credit') this.#credit += frame.count;
+    else if (frame.kind === 'reset') this.fail(new StreamError(frame.failure));
+    else if (frame.kind === 'end') this.#receiving = 'ended';
+    else if (frame.kind === 'data' && this.#takes(frame.bytes)) this.#inbox.push(keep(frame.bytes));
+    else this.reset('reset');
+    this.#removeIfDone();
+  }
+
+  #takes(bytes: Uint8Array): boolean {
+    const allowed = this.#window - this.#read - this.#inbox.length;
+    return this.#receiving === 'open' && !this.#abandoned && bytes.length <= allowed;
+  }
+
+  #grant(read: number): void {
+    this.#read += read;
+    if (this.#receiving === 'ended' || this.#read < this.#window / 8) return;
+    const window = this.#owner.pool.resize(this.#window, this.#read);
+    const count = this.#read + window - this.#window;
+    this.#window = window;
+    this.#read = 0;
+    if (count > 0) this.#owner.signal({ kind: 'credit', stream: this.id, count });
+  }
+
+  #removeIfDone(): void {
+    if (!this.#removed && this.#sending === 'ended' && this.exhausted) this.#remove();
+  }
+
+  #remove(): void {
+    this.#removed = true;
+    this.#owner.pool.leave(this.#window);
+    this.#owner.remove(this);
+  }
+}
+
+/** A view holds its whole cell in memory, which the window would not account for. */
+function keep(bytes: Uint8Array): Uint8Array {
+  return bytes.length * 4 >= bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
+}

@@ -1,0 +1,85 @@
+import { ByteQueue } from './byte-queue.ts';
+import type { Parcel } from './parcel.ts';
+
+/** What a channel contributes to a message, under its id on that link. */
+export interface Cell {
+  readonly id: number;
+  readonly bytes: Uint8Array;
+}
+
+export const idBytes = 6;
+
+/** Writes numbers and lists of cells. Every number takes six bytes. */
+export class Writer {
+  readonly pieces: Uint8Array[] = [];
+
+  numbers(...values: number[]): this {
+    const bytes = Buffer.allocUnsafe(values.length * idBytes);
+    for (const [index, value] of values.entries()) {
+      bytes.writeUIntBE(value, index * idBytes, idBytes);
+    }
+    this.pieces.push(bytes);
+    return this;
+  }
+
+  list(values: readonly number[]): this {
+    return this.numbers(values.length, ...values);
+  }
+
+  /** The size is written once, so cells of different sizes cannot be expressed. */
+  cells(cells: readonly Cell[]): this {
+    this.numbers(cells[0]?.bytes.length ?? 0, cells.length, ...cells.map((cell) => cell.id));
+    for (const cell of cells) this.pieces.push(cell.bytes);
+    return this;
+  }
+}
+
+const maxListLength = 8192;
+
+class Malformed extends Error {}
+
+export class Reader {
+  readonly #rest: ByteQueue;
+
+  /** The result of `read`, or undefined unless it used exactly the whole parcel. */
+  static whole<T>(parcel: Parcel, read: (reader: Reader) => T | undefined): T | undefined {
+    const reader = new Reader(parcel);
+    try {
+      const value = read(reader);
+      return reader.#rest.length === 0 ? value : undefined;
+    } catch (error) {
+      if (error instanceof Malformed) return undefined;
+      throw error;
+    }
+  }
+
+  private constructor(parcel: Parcel) {
+    this.#rest = new ByteQueue(parcel);
+  }
+
+  bytes(count: number): Buffer {
+    if (count > this.#rest.length) throw new Malformed();
+    return this.#rest.take(count);
+  }
+
+  number(max = Number.POSITIVE_INFINITY): number {
+    const value = this.bytes(idBytes).readUIntBE(0, idBytes);
+    if (value > max) throw new Malformed();
+    return value;
+  }
+
+  flag(): boolean {
+    return this.number(1) === 1;
+  }
+
+  list(): number[] {
+    const length = this.number(maxListLength);
+    const bytes = this.bytes(length * idBytes);
+    return Array.from({ length }, (_, index) => bytes.readUIntBE(index * idBytes, idBytes));
+  }
+
+  cells(): Cell[] {
+    const size = this.number();
+    return this.list().map((id) => ({ id, bytes: this.bytes(size) }));
+  }
+}
