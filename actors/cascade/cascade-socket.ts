@@ -112,9 +112,9 @@ export class CascadeSocket extends Duplex {
 
   #connected(stream: Stream): void {
     if (this.destroyed) {
-stream.reset('reset');
-return;
-}
+      stream.reset('reset');
+      return;
+    }
     this.#stream = stream;
     this.connecting = false;
     stream.onChange = () => this.#changed();

@@ -135,9 +135,9 @@ export class Entry {
     const { world, settings } = this.#context;
     for (let next = this.#gatherings[0]; next; next = this.#gatherings[0]) {
       if (next.awaited.size > 0) {
-this.#deadline.ensure(settings.lateMs);
-return;
-}
+        this.#deadline.ensure(settings.lateMs);
+        return;
+      }
       this.#deadline.clear();
       if (this.hop.table.size === 0) return;
 
@@ -145,9 +145,9 @@ return;
       const nowMs = world.clock.now();
       const waitMs = this.guests.size === 0 ? this.#summaries.waitMs(nowMs) : 0;
       if (waitMs > 0) {
-this.#pause.ensure(waitMs);
-return;
-}
+        this.#pause.ensure(waitMs);
+        return;
+      }
 
       this.#gatherings.shift();
       const changed = this.guests.seat(next.round) || this.#released;

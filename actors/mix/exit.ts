@@ -162,9 +162,9 @@ export class Exit {
     const traffic = { replyBacklogs, requestBacklogs, waitedMs, quietMs };
     const decision = decideReply(traffic, this.#settings);
     if (decision.kind === 'wait') {
-this.#timeout.reset(decision.atMostMs);
-return;
-}
+      this.#timeout.reset(decision.atMostMs);
+      return;
+    }
 
     this.#timeout.clear();
     this.#rounds.shift();

@@ -8,11 +8,12 @@ import {
   minCellBytes,
 } from '../../domain/cascade/settings.ts';
 import {
+  type Change,
   type Flow,
   flowOf,
   noDigest,
-  type Change,
- paddingPercent, type Summary,
+  paddingPercent,
+  type Summary,
   type Tally,
   tallied,
 } from '../../domain/cascade/summary.ts';

@@ -1,9 +1,9 @@
 import { Conduct } from '../../domain/cascade/conduct.ts';
 import { KeyRing } from '../../domain/cascade/key-ring.ts';
 import type { Message, RequestBatch } from '../../domain/cascade/messages.ts';
+import type { CascadeEvent } from '../../domain/cascade/rules.ts';
 import type { CascadeSettings } from '../../domain/cascade/settings.ts';
 import { flowOf } from '../../domain/cascade/summary.ts';
-import type { CascadeEvent } from '../../domain/cascade/rules.ts';
 import { Courier } from '../cascade/courier.ts';
 import type { World } from '../cascade/world.ts';
 import { Entry } from './entry.ts';
@@ -23,7 +23,12 @@ export class Mix {
   #lastSession = 0;
 
   /** `record` is given the events for the log, in order. The caller rotates and announces `keys`. */
-  constructor(world: World, settings: CascadeSettings, dial: Dial, record: (event: CascadeEvent) => void) {
+  constructor(
+    world: World,
+    settings: CascadeSettings,
+    dial: Dial,
+    record: (event: CascadeEvent) => void,
+  ) {
     const place = world.mixes.indexOf(world.name);
     this.keys = new KeyRing(world.crypto, world.random);
     this.#record = record;
@@ -46,7 +51,8 @@ export class Mix {
       }),
       summarised: (summary, changes) => {
         const { session } = summary;
-        if (changes.length > 0) record({ type: 'cascade.channels-changed', session, changes: [...changes] });
+        if (changes.length > 0)
+          record({ type: 'cascade.channels-changed', session, changes: [...changes] });
         const cohorts = this.#entry ? { cohorts: this.#entry.guests.cohorts } : {};
         record({ type: 'cascade.summarised', ...summary, ...cohorts });
       },
@@ -93,7 +99,7 @@ export class Mix {
   #fromMix(from: string, message: Message, digest: Uint8Array): void {
     if (message.kind === 'request-batch' && from === this.#previous) {
       this.#request(from, message, digest);
-return;
+      return;
     }
     if (!('session' in message) || message.session !== this.#hop?.session) return;
 

@@ -76,7 +76,8 @@ export function findUnmatched(
 ): Outcome[] {
   const old = own.at(-maxLag);
   if (!old || old.session !== own.at(-1)?.session) return [];
-  const ahead = (other: Summary) => other.session === old.session && other.firstRound > old.firstRound;
+  const ahead = (other: Summary) =>
+    other.session === old.session && other.firstRound > old.firstRound;
   if (theirs.some((other) => sameRounds(other, old))) return [];
   if (theirs.length === keptSummaries && theirs.every(ahead)) return [];
   const text = `${neighbour} has no summary to match that of ${mix} ${span(old)}`;

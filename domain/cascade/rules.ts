@@ -13,7 +13,11 @@ import type { Summary } from './summary.ts';
 
 const keptSamples = 120;
 
-const flow = v.strictObject({ cells: count, bytes: count, digest: v.pipe(anyBytes, v.maxLength(32)) });
+const flow = v.strictObject({
+  cells: count,
+  bytes: count,
+  digest: v.pipe(anyBytes, v.maxLength(32)),
+});
 const link = v.strictObject({ requests: flow, replies: flow });
 
 const keyAnnounced = rule(

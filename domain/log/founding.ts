@@ -1,5 +1,7 @@
 import * as v from 'valibot';
 import { sameBytes, toHex } from '../bytes.ts';
+import { maxMixes } from '../cascade/settings.ts';
+import { foundedCascade } from '../cascade/state.ts';
 import type { CryptoProvider, Random, Signer } from '../crypto/provider.ts';
 import { HushbusError } from '../errors.ts';
 import { checkCommittee } from '../sharing/committee.ts';
@@ -9,8 +11,6 @@ import { bytes, count, listOf } from './fields.ts';
 import type { Roster } from './roster.ts';
 import { admitted, type Card, cardSchema, checkCard, maxMembers, membersIn } from './roster.ts';
 import type { State } from './state.ts';
-
-const maxMixes = 8;
 
 const foundingSchema = v.strictObject({
   type: v.literal('deployment.founded'),
@@ -75,6 +75,7 @@ function foundedState({ key, body }: Envelope, id: Uint8Array): State | string {
     drills: event.drills,
     roster,
     sharing: foundedSharing(clients, event.threshold, body.time),
+    cascade: foundedCascade,
     proposals: new Map(),
     outcomes: [{ kind: 'founded', text }],
   };

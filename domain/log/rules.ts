@@ -1,3 +1,4 @@
+import { cascadeRules } from '../cascade/rules.ts';
 import { governanceRules } from '../governance/rules.ts';
 import { healthRules } from '../sharing/health-rules.ts';
 import { recoveryRules } from '../sharing/recovery-rules.ts';
@@ -21,6 +22,7 @@ const rules = [
   ...healthRules,
   ...recoveryRules,
   ...governanceRules,
+  ...cascadeRules,
 ];
 
 export type Event = EventOf<(typeof rules)[number]>;

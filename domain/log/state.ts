@@ -1,3 +1,4 @@
+import type { Cascade } from '../cascade/state.ts';
 import type { Proposal } from '../governance/change.ts';
 import { withEntry } from '../maps.ts';
 import type { Sharing } from '../sharing/state.ts';
@@ -13,6 +14,7 @@ export interface State {
   readonly drills: boolean;
   readonly roster: Roster;
   readonly sharing: Sharing;
+  readonly cascade: Cascade;
   readonly proposals: ReadonlyMap<number, Proposal>;
   /** What the latest event brought about. */
   readonly outcomes: readonly Outcome[];
