@@ -66,6 +66,13 @@ export type Message =
     }
   /** The first mix has refused or dropped these channels. */
   | { readonly kind: 'closed'; readonly reason: CloseReason; readonly ids: readonly number[] }
+  /** Frames between the exit and an actor's service. Each link numbers its own, from 0. */
+  | {
+      readonly kind: 'relay';
+      readonly link: number;
+      readonly sequence: number;
+      readonly frames: Uint8Array;
+    }
   /** A mix cannot go on with this session. The next must be numbered above `lastSession`. */
   | { readonly kind: 'halt'; readonly session: number; readonly lastSession: number };
 
@@ -77,6 +84,7 @@ const kinds = [
   'changes',
   'closed',
   'halt',
+  'relay',
 ] as const;
 
 /** Leaves room to count on in six bytes. */
@@ -102,6 +110,9 @@ export function encodeMessage(message: Message): Parcel {
       return out.numbers(closeReasons.indexOf(message.reason)).list(message.ids).pieces;
     case 'halt':
       return out.numbers(message.session, message.lastSession).pieces;
+    case 'relay':
+      out.numbers(message.link, message.sequence, message.frames.length);
+      return [...out.pieces, message.frames];
   }
 }
 
@@ -156,6 +167,13 @@ function readMessage(from: Reader): Message | undefined {
     }
     case 'halt':
       return { kind, session: from.number(), lastSession: from.number(maxCounter) };
+    case 'relay':
+      return {
+        kind,
+        link: from.number(),
+        sequence: from.number(),
+        frames: from.bytes(from.number()),
+      };
     default:
       return undefined;
   }

@@ -26,6 +26,7 @@ const messages = [
   { kind: 'changes', round: 6, opens: [], closes: [1, 2] },
   { kind: 'closed', reason: 'silent', ids: [4] },
   { kind: 'halt', session: 5, lastSession: 6 },
+  { kind: 'relay', link: 1, sequence: 2, frames: random(5) },
 ];
 const frames = [
   { kind: 'open', stream: 1, destination },
@@ -116,7 +117,9 @@ test('a channel takes only so many streams', () => {
   const { multiplexer, streams } = exitSide();
   multiplexer.receive(Array.from({ length: 257 }, (_, at) => ({ ...frames[0], stream: at + 1 })));
   assert.is(streams.length, 256);
-  assert.equal(multiplexer.take(512), [{ kind: 'reset', stream: 257, failure: 'too-many-streams' }]);
+  assert.equal(multiplexer.take(512), [
+    { kind: 'reset', stream: 257, failure: 'too-many-streams' },
+  ]);
 });
 
 test('all the windows of a process together stay within its budget', () => {

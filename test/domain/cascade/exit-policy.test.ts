@@ -18,7 +18,10 @@ const closed = {
 };
 for (const [kind, addresses] of Object.entries(closed)) {
   test(`the default refuses what is ${kind}`, () => {
-    assert.equal(addresses.split(' ').filter((address) => permittedAddress(address, byDefault)), []);
+    assert.equal(
+      addresses.split(' ').filter((address) => permittedAddress(address, byDefault)),
+      [],
+    );
   });
 }
 
@@ -60,7 +63,10 @@ test("the exit's own addresses are refused although they are public", () => {
 test('a range opens itself and nothing else', () => {
   const policy = { allow: ['127.0.0.1/32', 'fd00::/8'], own: ['127.0.0.1'] };
   const tried = ['127.0.0.1', '::ffff:127.0.0.1', 'fd00::5', '127.0.0.2', '::1', 'fc00::5'];
-  assert.equal(tried.filter((address) => permittedAddress(address, policy)), tried.slice(0, 3));
+  assert.equal(
+    tried.filter((address) => permittedAddress(address, policy)),
+    tried.slice(0, 3),
+  );
 });
 
 test('a range must be written in full', () => {

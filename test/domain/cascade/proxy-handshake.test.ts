@@ -12,7 +12,9 @@ const login = (name, password) => [5, 2, 0, 2, 1, ...counted(name), ...counted(p
 const toName = (name) => [5, 1, 0, 3, ...counted(name), 1, 187];
 const toIpv4 = [5, 1, 0, 1, 11, 0, 0, 1, 0, 80];
 const toIpv6 = [5, 1, 0, 4, 0x2a, ...Array(14).fill(0), 1, 0, 80];
-const connect = (target, headers = '') => [...Buffer.from(`CONNECT ${target} HTTP/1.1\r\n${headers}\r\n`)];
+const connect = (target, headers = '') => [
+  ...Buffer.from(`CONNECT ${target} HTTP/1.1\r\n${headers}\r\n`),
+];
 
 /** All that comes of these pieces, in a form that can be compared. */
 function outcomeOf(pieces) {

@@ -1,7 +1,11 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { cellLength, decideReply, weightedBacklog } from '../../../domain/cascade/reply-decision.ts';
+import {
+  cellLength,
+  decideReply,
+  weightedBacklog,
+} from '../../../domain/cascade/reply-decision.ts';
 import { profiles } from '../../../domain/cascade/settings.ts';
 
 const backlogs = fc.array(fc.oneof(fc.constant(0), fc.nat(2000), fc.nat(2_000_000)), {
@@ -31,8 +35,14 @@ const traffic = (replyBacklogs, more = {}) => ({
 test('backlogs of 0, 100, 400 and 1000 give 0, 250 and 1000, and then whole blocks', () => {
   const worked = [400, 0, 1000, 100];
   const bare = { ...profiles.interactive, minReplyLength: 0, floorLength: 0 };
-  assert.equal([0, 0.5, 1].map((g) => weightedBacklog(worked, g)), [0, 250, 1000]);
-  assert.equal([0, 0.5, 1].map((g) => cellLength(worked, { ...bare, g })), [0, 256, 1008]);
+  assert.equal(
+    [0, 0.5, 1].map((g) => weightedBacklog(worked, g)),
+    [0, 250, 1000],
+  );
+  assert.equal(
+    [0, 0.5, 1].map((g) => cellLength(worked, { ...bare, g })),
+    [0, 256, 1008],
+  );
 });
 
 test('the size never falls as g rises', () => {
@@ -50,7 +60,9 @@ test('the size is whole blocks, within the cap, and keeps the batch within its b
       const size = cellLength(waiting, settings);
       assert.is(size % 16, 0);
       assert.ok(size >= settings.minReplyLength && size <= settings.maxReplyLength);
-      assert.ok(size === settings.minReplyLength || size * waiting.length <= settings.maxBatchBytes);
+      assert.ok(
+        size === settings.minReplyLength || size * waiting.length <= settings.maxBatchBytes,
+      );
     }),
   );
 });
@@ -85,7 +97,8 @@ test('it replies early just when enough channels, and at least one, hold enough'
 });
 
 test('the timeout grows with the quiet, up to the idle timeout', () => {
-  const waitAfter = (quietMs) => decideReply(traffic([0], { quietMs }), profiles.interactive).atMostMs;
+  const waitAfter = (quietMs) =>
+    decideReply(traffic([0], { quietMs }), profiles.interactive).atMostMs;
   assert.equal([0, 100, 60_000].map(waitAfter), [2, 25, 250]);
 });
 
