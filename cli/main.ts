@@ -6,12 +6,19 @@ import { clearProgress, say } from './terminal.ts';
 
 /** In the order of --help. Only the one that is asked for is loaded. */
 const commands: Record<string, () => Promise<Command>> = {
+  init: async () => (await import('./init.ts')).init,
+  up: async () => (await import('./up.ts')).up,
+  run: async () => (await import('./run.ts')).run,
   channel: async () => (await import('./channel.ts')).channel,
+  keygen: async () => (await import('./keygen.ts')).keygen,
+  join: async () => (await import('./join.ts')).join,
+  'nats-config': async () => (await import('./nats-config.ts')).natsConfig,
 };
 
 const plainCauses: Record<string, string> = {
   ENOSPC: 'the disk is full',
   EDQUOT: 'the disk quota is used up',
+  EFBIG: 'the file would be larger than the system allows',
   EACCES: 'permission denied',
   EROFS: 'the disk is read-only',
   ENOENT: 'no such file or folder',
@@ -62,8 +69,11 @@ function throwOnMistakes(command: Command): void {
 }
 
 /** Says why, with no stack unless HUSHBUS_DEBUG is set, and exits. */
-function fail(error: unknown): never {
-  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : 2);
+function fail(error: unknown): void {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : 2;
+    return;
+  }
   // Whoever was reading has left, as `head` does. There is nothing to tell.
   if (codeOf(error) === 'EPIPE') process.exit(1);
 

@@ -1,0 +1,37 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import { codeOf, HushbusError, messageOf } from '../../domain/errors.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { ailmentOf, metricsOf } from './metrics.ts';
+
+const maxConnections = 64;
+const silenceMs = 10_000;
+
+/** Serves /metrics and /health until the actor stops. It changes nothing and asks for no login. */
+export async function serveMonitoring(actor: Actor, host: string, port: number): Promise<void> {
+  const server = createServer((request, response) => {
+    const [status, body] = answer(actor, request.url?.split('?')[0]);
+    response.writeHead(status, {
+      'content-type': 'text/plain; version=0.0.4; charset=utf-8',
+      'x-content-type-options': 'nosniff',
+    });
+    response.end(body);
+  });
+  server.maxConnections = maxConnections;
+  server.setTimeout(silenceMs);
+
+  try {
+    await once(server.listen({ host, port, signal: actor.stopping }), 'listening');
+  } catch (error) {
+    const cause = codeOf(error) === 'EADDRINUSE' ? 'the port is in use' : messageOf(error);
+    throw new HushbusError(`cannot serve metrics on ${host} port ${port}: ${cause}`);
+  }
+}
+
+function answer(actor: Actor, path: string | undefined): [status: number, body: string] {
+  if (path === '/metrics') return [200, metricsOf(actor)];
+  if (path !== '/health') return [404, 'There are /metrics and /health.\n'];
+
+  const ailment = ailmentOf(actor);
+  return ailment ? [503, `${ailment}\n`] : [200, 'ok\n'];
+}

@@ -1,0 +1,103 @@
+import { randomBytes } from 'node:crypto';
+import { InvalidArgumentError, Option } from 'commander';
+import { destination, pino, stdTimeFunctions } from 'pino';
+import { AlreadyRunningError, type Commands, serveCommands } from '../actors/control/server.ts';
+import { systemClock } from '../actors/runtime/clock.ts';
+import { folderDisk } from '../actors/runtime/disk.ts';
+import { type RunningActor, startActor } from '../actors/start.ts';
+import { announceReady, stopRequested } from '../actors/supervisor/actor-process.ts';
+import { NatsBus } from '../bus/nats-bus.ts';
+import { type Address, parseAddress } from '../config/address.ts';
+import { readCard } from '../config/card.ts';
+import { type Config, loadConfig } from '../config/config.ts';
+import { busOptions } from '../config/connection.ts';
+import type { Folder } from '../config/folder.ts';
+import { loadFounding } from '../config/founding-file.ts';
+import { native } from '../domain/crypto/native.ts';
+import { HushbusError } from '../domain/errors.ts';
+import { type CommonOptions, command } from './command.ts';
+
+export const run = command('run', {
+  summary: 'run one actor until stopped',
+  examples: ['hushbus run client-1', 'hushbus run client-1 --metrics 9464'],
+})
+  .argument('<name>', 'an actor whose folder is here')
+  .addOption(
+    new Option(
+      '--metrics <[host:]port>',
+      'serve /metrics and /health, on loopback unless a host is given',
+    )
+      .env('HUSHBUS_METRICS')
+      .argParser(listenAddress),
+  )
+  .action(async (name: string, { dir, metrics }: CommonOptions & { metrics?: Address }) => {
+    const stop = stopRequested();
+    dir.requireActor(name);
+    const config = loadConfig(dir);
+
+    // The socket is the lock, so it is taken before anything in the folder is touched.
+    let offer: (commands: Commands) => void = () => {};
+    const commands = new Promise<Commands>((resolve) => {
+      offer = resolve;
+    });
+    const control = await serveCommands(dir.socket(name), commands).catch((error: unknown) => {
+      throw error instanceof AlreadyRunningError
+        ? new HushbusError(`${name} is already running`)
+        : error;
+    });
+
+    try {
+      const running = await start(dir, config, name);
+      offer({ ...running.commands, processes: async () => ({ [name]: process.pid }) });
+      if (metrics) {
+        const { serveMonitoring } = await import('../actors/monitoring/server.ts');
+        await serveMonitoring(running.actor, metrics.host.replace(/[[\]]/g, ''), metrics.port);
+      }
+      running.ready().then(announceReady, () => {});
+
+      const failure = await Promise.race([stop, running.failed]);
+      if (failure) throw failure;
+      await running.stop();
+      await running.actor.world.bus.close();
+    } finally {
+      control.close();
+    }
+    process.exit();
+  });
+
+async function start(dir: Folder, config: Config, name: string): Promise<RunningActor> {
+  const logger = pino(
+    {
+      level: config.log_level,
+      base: { actor: name },
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    // Diagnostics that cannot be written must not stop the actor.
+    destination({ fd: 2, sync: true, maxLength: 2 ** 20 }).on('error', () => {}),
+  );
+
+  return startActor({
+    name,
+    role: readCard(dir.card(name)).member.role,
+    founding: loadFounding(dir, config),
+    crypto:
+      config.provider === 'native' ? native : (await import('../domain/crypto/noble.ts')).noble,
+    bus: new NatsBus({ ...busOptions(dir, config, name), report: (news) => logger.info(news) }),
+    disk: folderDisk(dir.actor(name)),
+    clock: systemClock,
+    random: randomBytes,
+    logger,
+    settings: {
+      drills: config.drills,
+      renewEveryMs: config.sharing.renew_every,
+      roundTimeoutMs: config.sharing.round_timeout,
+    },
+  });
+}
+
+function listenAddress(text: string): Address {
+  const address = parseAddress(/^\d+$/.test(text) ? `127.0.0.1:${text}` : text);
+  if (!address) throw new InvalidArgumentError('Write it as PORT or HOST:PORT.');
+  return address;
+}

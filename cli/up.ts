@@ -1,0 +1,157 @@
+import { existsSync } from 'node:fs';
+import { extname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as v from 'valibot';
+import type { Commands } from '../actors/control/server.ts';
+import { launchActor, stopRequested } from '../actors/supervisor/actor-process.ts';
+import { Supervisor } from '../actors/supervisor/supervisor.ts';
+import { freePort, startServer } from '../bus/server.ts';
+import { findServer } from '../bus/server-binary.ts';
+import { type Config, loadConfig } from '../config/config.ts';
+import { openReadingBus } from '../config/connection.ts';
+import type { Folder } from '../config/folder.ts';
+import { loadFounding } from '../config/founding-file.ts';
+import { writeOwnServerConfig } from '../config/servers.ts';
+import { native } from '../domain/crypto/native.ts';
+import { HushbusError, messageOf } from '../domain/errors.ts';
+import { readFounding } from '../domain/log/founding.ts';
+import { counted, listed } from '../domain/text.ts';
+import { type CommonOptions, command, repeated } from './command.ts';
+import { holdingFolder } from './folder-lock.ts';
+import { foundOnThisMachine, usualHeadcount, usualThreshold } from './founding.ts';
+import { output, progress, say } from './terminal.ts';
+
+interface UpOptions extends CommonOptions {
+  readonly except?: readonly string[];
+}
+
+const mainScript = join(import.meta.dirname, `main${extname(import.meta.filename)}`);
+/** The server of an `up` that was killed a moment ago may still be closing. */
+const portPatienceMs = 1500;
+
+export const up = command('up', {
+  summary: "run NATS and this folder's actors until stopped, founding a deployment if needed",
+  examples: ['hushbus up', 'hushbus up --except client-4 --except client-5'],
+  timeout: '1m',
+})
+  .option('--except <name>', 'leave this actor stopped', repeated)
+  .action(async (options: UpOptions) => {
+    const stop = stopRequested();
+    const supervisor = new Supervisor(say);
+
+    await holdingFolder(options.dir, commandsOf(supervisor, options), async () => {
+      try {
+        await Promise.race([bringUp(supervisor, options), stop]);
+        await stop;
+      } finally {
+        await supervisor.stop();
+      }
+    });
+    process.exit();
+  });
+
+async function bringUp(
+  supervisor: Supervisor,
+  { dir, timeout, except = [] }: UpOptions,
+): Promise<void> {
+  if (!existsSync(dir.config)) {
+    const plan = { threshold: usualThreshold, nats: { port: await freePort() } };
+    foundOnThisMachine(dir, plan, usualHeadcount);
+  }
+  const config = loadConfig(dir);
+  const founding = loadFounding(dir, config);
+  for (const name of except) dir.requireActor(name);
+
+  await (config.nats.urls.length === 0
+    ? startOwnServer(supervisor, dir, config)
+    : reachServer(dir, config, timeout));
+
+  const names = dir.localActors().filter((name) => !except.includes(name));
+  const waiting = new Set(names);
+  const starts = names.map(async (name) => {
+    const failure = await startActor(supervisor, dir, name);
+    waiting.delete(name);
+    progress(`starting: ${names.length - waiting.size} of ${names.length} actors`);
+    return failure;
+  });
+  const late = sleep(timeout, undefined, { ref: false });
+  const outcomes = await Promise.all(
+    starts.map((start, index) =>
+      Promise.race([
+        start,
+        late.then(() => `${names[index]} was not ready in ${timeout / 1000} s`),
+      ]),
+    ),
+  );
+
+  // One damaged actor must not keep the others, and so the secrets, from running.
+  const failures = outcomes.filter((failure) => failure !== undefined);
+  if (failures[0] && failures.length === names.length) throw new HushbusError(failures[0]);
+  for (const failure of failures) say(failure);
+
+  if (holdsEnoughShares(dir, founding)) {
+    say(
+      'This one machine holds enough shares to recover every secret, so it is for trying things out. For real secrets, see docs/deployment.md.',
+    );
+  }
+  const absent = names.filter((_, index) => outcomes[index] !== undefined);
+  const without = absent.length > 0 ? `, without ${listed(absent)}` : '';
+  await output(`ready: ${counted(names.length - absent.length, 'actor')} running${without}\n`);
+}
+
+async function startOwnServer(
+  supervisor: Supervisor,
+  dir: Folder,
+  { nats }: Config,
+): Promise<void> {
+  const binary = findServer();
+  for (const deadline = performance.now() + portPatienceMs; ; await sleep(100)) {
+    const problem = await freePort(nats.port).then(() => undefined, messageOf);
+    if (!problem) break;
+    if (performance.now() < deadline) continue;
+    throw new HushbusError(
+      `cannot start NATS: ${problem}. Free it, or change nats.port in ${dir.config}.`,
+    );
+  }
+
+  const failure = await supervisor.startServer(() =>
+    startServer(binary, writeOwnServerConfig(dir, nats.port), (line) => say(`nats: ${line}`)),
+  );
+  if (failure) throw new HushbusError(failure);
+}
+
+async function reachServer(dir: Folder, config: Config, timeoutMs: number): Promise<void> {
+  const bus = openReadingBus(dir, config);
+  progress('connecting to NATS');
+  await bus.connected(Math.min(timeoutMs, 10_000)).finally(() => bus.close());
+}
+
+function holdsEnoughShares(dir: Folder, founding: Uint8Array): boolean {
+  const { roster, sharing } = readFounding(native, founding);
+  const here = dir.localActors().filter((name) => roster.get(name)?.role === 'client');
+  return here.length >= sharing.threshold;
+}
+
+function startActor(supervisor: Supervisor, dir: Folder, name: string) {
+  const args = ['run', name, '--dir', dir.root];
+  return supervisor.start(name, () =>
+    launchActor(name, mainScript, args, (news) => say(`${name}: ${news}`)),
+  );
+}
+
+function commandsOf(supervisor: Supervisor, { dir, except = [] }: UpOptions): Commands {
+  return {
+    processes: async () => supervisor.pids,
+
+    async enrol(args) {
+      const name = v.parse(v.string(), args);
+      const { nats } = loadConfig(dir);
+      if (nats.urls.length === 0) writeOwnServerConfig(dir, nats.port);
+      supervisor.reloadServer();
+      // Not awaited: the actor is ready only once admitted, which the caller has yet to do.
+      if (dir.localActors().includes(name) && !except.includes(name)) {
+        void startActor(supervisor, dir, name).then((failure) => failure && say(failure));
+      }
+    },
+  };
+}

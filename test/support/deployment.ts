@@ -1,0 +1,104 @@
+// Drives the built command line, as a user would. `npm test` builds it first.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import * as assert from 'uvu/assert';
+import { eventually } from './eventually.ts';
+import { scratchFolder } from './scratch.ts';
+
+export const mainScript = join(import.meta.dirname, '../../dist/cli/main.js');
+
+const children = new Set();
+process.on('exit', () => {
+  for (const child of children) child.kill('SIGKILL');
+});
+
+/**
+ * Starts `hushbus ARGS`. `stdout` (bytes), `text` and `stderr` grow as it runs. `shell` is a line
+ * for the shell to run first, such as a `ulimit`.
+ */
+export function spawnHushbus(args, { input, env, cwd, shell = ':' } = {}) {
+  const words = [process.execPath, mainScript, ...args.map(String)];
+  const child = spawn('sh', ['-c', `${shell}; exec "$@"`, 'sh', ...words], {
+    env: { ...process.env, ...env },
+    cwd,
+  });
+  children.add(child);
+  const chunks = [];
+  const running = {
+    child,
+    stderr: '',
+    get stdout() {
+      return Buffer.concat(chunks);
+    },
+    get text() {
+      return running.stdout.toString();
+    },
+    ended: once(child, 'close').then(([status]) => {
+      children.delete(child);
+      return { status, stdout: running.stdout, text: running.text, stderr: running.stderr };
+    }),
+    stop(signal = 'SIGTERM') {
+      child.kill(signal);
+      return running.ended;
+    },
+  };
+  child.stdout.on('data', (chunk) => chunks.push(chunk));
+  child.stderr.on('data', (chunk) => {
+    running.stderr += chunk;
+  });
+  child.stdin.on('error', () => {}).end(input);
+  return running;
+}
+
+/** Runs `hushbus ARGS` to its end: `{ status, stdout, text, stderr }`. */
+export function hushbus(args, options) {
+  return spawnHushbus(args, options).ended;
+}
+
+/** The commands of one folder. */
+export function deploymentAt(dir = join(scratchFolder(), 'deployment')) {
+  const inFolder = (options) => ({ ...options, env: { HUSHBUS_DIR: dir, ...options?.env } });
+  const deployment = {
+    dir,
+    /** The running `up`, once there is one. */
+    supervisor: undefined,
+    spawn: (args, options) => spawnHushbus(args, inFolder(options)),
+    run: (args, options) => hushbus(args, inFolder(options)),
+
+    /** As `run`, but throws unless the exit status is 0. */
+    async ok(args, options) {
+      const result = await deployment.run(args, options);
+      if (result.status === 0) return result;
+      throw new Error(`hushbus ${args.join(' ')} exited ${result.status}: ${result.stderr}`);
+    },
+    /** The parsed `status --json`, whatever its exit status. */
+    status: async () => JSON.parse((await deployment.run(['status', '--json'])).text),
+
+    up: (...flags) => deployment.upWith({}, ...flags),
+    async upWith(options, ...flags) {
+      const up = deployment.spawn(['up', ...flags], options);
+      deployment.supervisor = up;
+      await eventually(() => /^ready/m.test(up.text) || !children.has(up.child), 110_000);
+      if (!children.has(up.child)) throw new Error(`up failed: ${up.stderr}`);
+      return up;
+    },
+    down: (signal) => deployment.supervisor?.stop(signal),
+  };
+  return deployment;
+}
+
+/** `init` with these flags, then `up`. Each mix is one more process, so there are none by default. */
+export async function startDeployment(flags = ['--mixes', 0]) {
+  const deployment = deploymentAt();
+  await deployment.ok(['init', ...flags]);
+  await deployment.up();
+  return deployment;
+}
+
+/** A failure as users should see it: this exit status, one line with the cause, and no data. */
+export function assertOneLine({ status, text, stderr }, expectedStatus, cause) {
+  assert.match(stderr, /^hushbus: .*\n$/, `not one line: ${stderr}`);
+  assert.match(stderr, cause, `not the cause: ${stderr}`);
+  assert.equal([status, text], [expectedStatus, '']);
+}
