@@ -1,9 +1,11 @@
+import { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { concat } from '../../domain/bytes.ts';
 import { ChannelError } from '../../domain/channel/alerts.ts';
 import type { Role } from '../../domain/channel/algorithms.ts';
 import type { SecureChannel } from '../../domain/channel/secure-channel.ts';
 import { messageOf } from '../../domain/errors.ts';
+import { free } from './free.ts';
 
 export interface FinishOptions {
   /** How long the handshake may take. The default is 10 seconds. */
@@ -43,6 +45,8 @@ const lingerMs = 1000;
 class ChannelStream extends Duplex {
   readonly #channel: SecureChannel;
   readonly #transport: Duplex;
+  /** Whether the transport is a plain socket, which keeps no buffer that it reads or writes. */
+  readonly #direct: boolean;
   #settle: Done | undefined;
   /** The write that waits for the transport. */
   #blocked: Done | undefined;
@@ -55,6 +59,7 @@ class ChannelStream extends Duplex {
     super({ highWaterMark: bufferBytes });
     this.#channel = channel;
     this.#transport = transport;
+    this.#direct = transport.constructor === Socket;
   }
 
   handshake(role: Role, { timeoutMs = 10_000 }: FinishOptions): Promise<Duplex> {
@@ -124,12 +129,15 @@ class ChannelStream extends Duplex {
 
   #hear(chunk: Uint8Array): void {
     if (this.#released) return;
+    const ours = this.#direct && this.#channel.ready && this.#transport.listenerCount('data') === 1;
     let fault: unknown;
     try {
       this.#channel.receive(chunk);
     } catch (error) {
       fault = error;
     }
+
+    if (ours) free([chunk]);
 
     let wanted = true;
     for (const data of this.#channel.takeData()) wanted = this.push(data);
@@ -138,8 +146,14 @@ class ChannelStream extends Duplex {
       return;
     }
 
-    this.#flush();
-    if (this.#channel.ready) this.#settle?.();
+    if (this.#settle && this.#channel.ready) {
+      // The last flight can share a packet with the caller's first write.
+      setImmediate(() => this.#flush());
+      this.#settle();
+    } else {
+      this.#flush();
+    }
+
     if (this.#channel.ended && !this.#heardEnd) {
       this.#heardEnd = true;
       this.push(null);
@@ -165,7 +179,9 @@ class ChannelStream extends Duplex {
     const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
     if (bytes < smallOutputBytes || !transport._writev) return transport.write(concat(pieces));
     transport.cork();
+    const last = pieces.pop();
     for (const piece of pieces) transport.write(piece);
+    transport.write(last, this.#direct ? (error) => error || free(pieces) : undefined);
     transport.uncork();
     return !transport.writableNeedDrain;
   }

@@ -1,4 +1,4 @@
-import { type Alert, ChannelError, refuse } from './alerts.ts';
+import { type Alert, type AlertName, ChannelError, refuse } from './alerts.ts';
 import { type Role, tls12, tls13 } from './algorithms.ts';
 import { clientHandshake } from './handshake/client.ts';
 import { Conversation, type Message, type Step } from './handshake/conversation.ts';
@@ -76,8 +76,12 @@ export class Connection implements Protocols {
     this.#idleRecords = 0;
   }
 
-  wipe(): void {
+  /** Ends everything, with this fatal alert as the last word. */
+  wipe(alert?: AlertName): void {
+    const { records } = this.talk;
     this.talk.abandonFlight();
+    if (alert && records.writable) this.talk.output().push(records.alert('fatal', alert));
+    records.abort();
     this.talk.forgetHandshake();
     this.established?.session.wipe();
   }

@@ -1,11 +1,11 @@
-import { randomBytes } from 'node:crypto';
 import { concat } from '../bytes.ts';
 import type { CryptoProvider, Random } from '../crypto/provider.ts';
+import { systemRandom } from '../crypto/system-random.ts';
 import { messageOf } from '../errors.ts';
 import { type AlertLevel, type AlertName, alertCodes, ChannelError } from './alerts.ts';
 import { type AlgorithmName, type Role, tls13 } from './algorithms.ts';
 import { Connection } from './connection.ts';
-import type { Established, Negotiated } from './handshake/session.ts';
+import type { Negotiated, Session } from './handshake/session.ts';
 import { type Identity, sameIdentity } from './identity.ts';
 import { maxDataBytes } from './record/format.ts';
 import { type ChannelOptions, misuse, type Settings, settle } from './settings.ts';
@@ -13,7 +13,7 @@ import { type ChannelOptions, misuse, type Settings, settle } from './settings.t
 /** Returns a maker of channels. `random` is their only source of randomness. */
 export function channelFactory(
   crypto: CryptoProvider,
-  random: Random = randomBytes,
+  random: Random = systemRandom,
 ): (options: ChannelOptions) => SecureChannel {
   return (options) => new SecureChannel(settle(crypto, random, options));
 }
@@ -32,6 +32,7 @@ export class SecureChannel {
   readonly identity: Identity | undefined;
   readonly #settings: Settings;
   #connection: Connection | undefined;
+  #alive = true;
   #failure: ChannelError | undefined;
 
   constructor(settings: Settings) {
@@ -50,7 +51,7 @@ export class SecureChannel {
 
   /** Whether the handshake is complete and the channel has neither failed nor shut down. */
   get ready(): boolean {
-    return this.#connection?.established !== undefined && !this.#failure;
+    return this.#connection?.established !== undefined && this.#alive;
   }
 
   /** Whether the peer has sent close_notify. We may still send. */
@@ -78,7 +79,7 @@ export class SecureChannel {
 
   /** Starts the handshake, and returns its first token. */
   initClient(): Uint8Array {
-    if (this.#failure) throw this.#failure;
+    this.#requireAlive();
     if (this.#connection) misuse('the handshake has already begun');
     this.#connection = new Connection(this.#settings, 'client');
     return this.takeOutput();
@@ -105,7 +106,7 @@ export class SecureChannel {
 
   /** `initUpdate` or `decode`, leaving the results for `takeData` and `takeOutput`. */
   receive(token: Uint8Array): void {
-    if (this.#failure) throw this.#failure;
+    this.#requireAlive();
     this.#connection ??= this.#startServer();
     const { records } = this.#connection.talk;
     try {
@@ -163,7 +164,7 @@ export class SecureChannel {
 
   /** A fatal alert ends the channel. In TLS 1.3 all are fatal but close_notify and user_canceled. */
   alert(level: AlertLevel, name: AlertName): Uint8Array {
-    if (this.#failure) throw this.#failure;
+    this.#requireAlive();
     if (!Object.hasOwn(alertCodes, name)) misuse(`no alert is called ${name}`);
     const { talk } = this.#connection ?? misuse('the handshake has not begun');
     const closure = name === 'close_notify' || name === 'user_canceled';
@@ -178,7 +179,7 @@ export class SecureChannel {
 
   /** Sends close_notify, once. We may still receive. */
   close(): Uint8Array {
-    const open = this.#connection?.talk.records.writable && !this.#failure;
+    const open = this.#connection?.talk.records.writable && this.#alive;
     return open ? this.alert('warning', 'close_notify') : this.takeOutput();
   }
 
@@ -192,7 +193,8 @@ export class SecureChannel {
   /** Closes, wipes every key and refuses further use. Calling it again does nothing. */
   shutdown(): Uint8Array {
     const farewell = this.close();
-    this.#fail(new ChannelError('CLOSED', 'the channel is shut down'));
+    this.#alive = false;
+    this.#connection?.wipe();
     return farewell;
   }
 
@@ -202,14 +204,18 @@ export class SecureChannel {
     return new Connection(this.#settings, 'server');
   }
 
-  #requireReady(): Established & { connection: Connection } {
-    if (this.#failure) throw this.#failure;
-    const connection = this.#connection;
-    if (!connection?.established) misuse('the handshake is not complete');
-    return { ...connection.established, connection };
+  #requireAlive(): void {
+    if (!this.#alive) throw this.#failure ?? new ChannelError('CLOSED', 'the channel is shut down');
   }
 
-  #requireWritable(): Established & { connection: Connection } {
+  #requireReady(): { connection: Connection; session: Session } {
+    this.#requireAlive();
+    const connection = this.#connection;
+    if (!connection?.established) misuse('the handshake is not complete');
+    return { connection, session: connection.established.session };
+  }
+
+  #requireWritable(): { connection: Connection; session: Session } {
     const state = this.#requireReady();
     if (state.connection.talk.records.writable) return state;
     throw new ChannelError('CLOSED', 'the channel is closed for writing');
@@ -217,24 +223,12 @@ export class SecureChannel {
 
   /** The one place where a fault becomes an alert. */
   #fail(error: unknown): ChannelError {
-    if (this.#failure) return this.#failure;
-    this.#failure =
+    this.#alive = false;
+    this.#failure ??=
       error instanceof ChannelError
         ? error
-        : new ChannelError(
-            'ALERT_SENT',
-            `the channel failed: ${messageOf(error)}`,
-            'internal_error',
-          );
-    if (!this.#connection) return this.#failure;
-
-    const { talk } = this.#connection;
-    const { code, alert } = this.#failure;
-    this.#connection.wipe();
-    if (code === 'ALERT_SENT' && alert && talk.records.writable) {
-      talk.output().push(talk.records.alert('fatal', alert));
-    }
-    talk.records.abort();
+        : new ChannelError('ALERT_SENT', `this end failed: ${messageOf(error)}`, 'internal_error');
+    this.#connection?.wipe(this.#failure.code === 'ALERT_SENT' ? this.#failure.alert : undefined);
     return this.#failure;
   }
 }

@@ -97,11 +97,11 @@ export function settle(crypto: CryptoProvider, random: Random, options: ChannelO
     const named = table.filter(({ name }) => allowed.includes(name));
     return preferredFirst(named.length > 0 ? named : table, preferred);
   };
-  const usableGroups = usable(groups);
+  const [usableVersions, usableGroups] = [usable(versions), usable(groups)];
   const usableSuites = usable(suites).filter(
     (suite) =>
       suite.cipherBits >= Math.max(minKeyLength, requiresSecurity ? 1 : 0) &&
-      usable(versions).includes(suite.version) &&
+      usableVersions.includes(suite.version) &&
       (suite.version === tls13 || usableGroups.some((group) => group !== hybridGroup)),
   );
   const usableSchemes = usable(schemes).filter((scheme) => crypto.rsa || !('padding' in scheme));
@@ -130,7 +130,7 @@ export function inCommon<T extends { name: AlgorithmName; code: number }>(
   { preferred }: Settings,
   ours: readonly T[],
   offered: readonly number[],
-): T[] {
+): readonly T[] {
   const shared = ours.filter(({ code }) => offered.includes(code));
   shared.sort((a, b) => offered.indexOf(a.code) - offered.indexOf(b.code));
   return preferredFirst(shared, preferred);
@@ -147,7 +147,8 @@ export function misuse(why: string): never {
 function preferredFirst<T extends { name: AlgorithmName }>(
   entries: readonly T[],
   preferred: readonly AlgorithmName[],
-): T[] {
+): readonly T[] {
+  if (preferred.length === 0) return entries;
   const rank = ({ name }: T) =>
     preferred.includes(name) ? preferred.indexOf(name) : preferred.length;
   return entries.toSorted((a, b) => rank(a) - rank(b));

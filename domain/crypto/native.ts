@@ -9,6 +9,7 @@ import {
   createPrivateKey,
   createPublicKey,
   diffieHellman,
+  hash as hashAtOnce,
   type KeyObject,
   sign,
   verify,
@@ -34,6 +35,7 @@ export const native: CryptoProvider = {
   name: 'native',
 
   hash(name, ...parts) {
+    if (parts.length === 1 && parts[0]) return hashAtOnce(name, parts[0], 'buffer');
     const hash = createHash(name);
     for (const part of parts) hash.update(part);
     return hash.digest();
@@ -107,7 +109,7 @@ export const native: CryptoProvider = {
 function aead(name: AeadName, key: Uint8Array): Aead {
   // Node's typings list ChaCha20-Poly1305 apart, but it has GCM's interface.
   const algorithm = name as CipherGCMTypes;
-  const options = { authTagLength: aeadTagBytes };
+  const options = name === 'chacha20-poly1305' ? { authTagLength: aeadTagBytes } : undefined;
   const sealInPieces: Aead['sealInPieces'] = (nonce, plaintext, associated) => {
     const cipher = createCipheriv(algorithm, key, nonce, options).setAAD(associated);
     const ciphertext = cipher.update(plaintext);

@@ -1,7 +1,7 @@
 import { concat, fromHex, sameBytes } from '../../bytes.ts';
 import { refuse } from '../alerts.ts';
 import { type Suite, tls12, type Version, versionName } from '../algorithms.ts';
-import { codeList, parse, type Reader, uint, vector } from '../wire.ts';
+import { codeList, parse, uint, vector } from '../wire.ts';
 import { Extensions, type ExtensionValues, encodeExtensions } from './extensions.ts';
 
 interface Hello {
@@ -31,7 +31,9 @@ export const downgradeSentinel = Buffer.from('DOWNGRD\x01', 'latin1');
 
 export function parseClientHello(body: Uint8Array): ClientHello {
   return parse(body, 'ClientHello', (reader) => ({
-    ...readOpening(reader),
+    legacyVersion: reader.uint(2),
+    random: reader.bytes(32),
+    sessionId: reader.vector(1, 0, 32),
     suites: reader.codes(2, 2),
     compressions: reader.codes(1, 1),
     extensions: new Extensions(reader.done ? undefined : reader),
@@ -40,7 +42,9 @@ export function parseClientHello(body: Uint8Array): ClientHello {
 
 export function parseServerHello(body: Uint8Array): ServerHello {
   return parse(body, 'ServerHello', (reader) => ({
-    ...readOpening(reader),
+    legacyVersion: reader.uint(2),
+    random: reader.bytes(32),
+    sessionId: reader.vector(1, 0, 32),
     suite: reader.uint(2),
     compression: reader.uint(1),
     extensions: new Extensions(reader.done ? undefined : reader),
@@ -95,14 +99,6 @@ export function checkLegacyExtensions({ extensions }: Hello): void {
   if (extensions.read('ec_point_formats', (reader) => reader.codes(1, 1))?.includes(0) === false) {
     refuse('illegal_parameter', 'the peer does not take uncompressed points');
   }
-}
-
-function readOpening(reader: Reader): Omit<Hello, 'extensions'> {
-  return {
-    legacyVersion: reader.uint(2),
-    random: reader.bytes(32),
-    sessionId: reader.vector(1, 0, 32),
-  };
 }
 
 function encodeHello(

@@ -1,9 +1,9 @@
 // The key schedule of TLS 1.3 (RFC 8446, section 7.1), without pre-shared keys.
-import { concat, utf8 } from '../../bytes.ts';
+import { concat } from '../../bytes.ts';
 import type { CryptoProvider, HashName } from '../../crypto/provider.ts';
 import { refuse } from '../alerts.ts';
 import { hashBytes, otherRole, type Role, type Suite } from '../algorithms.ts';
-import { noBytes, parse, uint, vector } from '../wire.ts';
+import { noBytes, parse, uint } from '../wire.ts';
 import type { Conversation, Message, Step } from './conversation.ts';
 import { Extensions } from './extensions.ts';
 import type { Session } from './session.ts';
@@ -23,9 +23,9 @@ export class HandshakeKeys {
     this.#suite = suite;
     this.#clientRandom = clientRandom;
 
-    const zeros = Buffer.alloc(hashBytes[suite.hash]);
-    const early = talk.settings.crypto.hmac(suite.hash, zeros, zeros);
-    this.#secret = this.#nextStage(early, talk.guard(shared));
+    const { crypto } = talk.settings;
+    const { handshakeSalt } = constantsOf(crypto, suite.hash);
+    this.#secret = talk.guard(crypto.hmac(suite.hash, handshakeSalt, talk.guard(shared)));
 
     const hash = talk.transcriptHash(suite);
     const derive = this.#derive.bind(this, this.#secret, hash);
@@ -48,7 +48,10 @@ export class HandshakeKeys {
   /** Call after the server's Finished, and call the result after the client's. */
   advance(): () => Session {
     const [talk, suite] = [this.#talk, this.#suite];
-    const master = this.#nextStage(this.#secret, Buffer.alloc(hashBytes[suite.hash]));
+    const { crypto } = talk.settings;
+    const { zeros, emptyHash } = constantsOf(crypto, suite.hash);
+    const salt = talk.guard(expandLabel(crypto, suite.hash, this.#secret, 'derived', emptyHash));
+    const master = talk.guard(crypto.hmac(suite.hash, salt, zeros));
     const derive = this.#derive.bind(this, master, talk.transcriptHash(suite));
     const client = talk.guard(derive('c ap traffic', 'CLIENT_TRAFFIC_SECRET_0'));
     const server = talk.guard(derive('s ap traffic', 'SERVER_TRAFFIC_SECRET_0'));
@@ -60,12 +63,6 @@ export class HandshakeKeys {
       const traffic = { client: Buffer.from(client), server: Buffer.from(server) };
       return new Session13(talk, suite, traffic, Buffer.from(exporter));
     };
-  }
-
-  #nextStage(previous: Uint8Array, input: Uint8Array): Uint8Array {
-    const [{ crypto }, { hash }] = [this.#talk.settings, this.#suite];
-    const salt = expandLabel(crypto, hash, previous, 'derived', crypto.hash(hash));
-    return this.#talk.guard(crypto.hmac(hash, this.#talk.guard(salt), input));
   }
 
   #derive(from: Uint8Array, transcriptHash: Uint8Array, label: string, logAs: string): Uint8Array {
@@ -138,6 +135,21 @@ class Session13 implements Session {
   }
 }
 
+type Constants = Record<'zeros' | 'emptyHash' | 'handshakeSalt', Uint8Array>;
+const constants = new WeakMap<CryptoProvider, Partial<Record<HashName, Constants>>>();
+
+/** With no pre-shared key, the schedule's first stage is the same every time. */
+function constantsOf(crypto: CryptoProvider, hash: HashName): Constants {
+  const known = constants.get(crypto);
+  if (known?.[hash]) return known[hash];
+
+  const [zeros, emptyHash] = [Buffer.alloc(hashBytes[hash]), crypto.hash(hash)];
+  const early = crypto.hmac(hash, zeros, zeros);
+  const handshakeSalt = expandLabel(crypto, hash, early, 'derived', emptyHash);
+  constants.set(crypto, { ...known, [hash]: { zeros, emptyHash, handshakeSalt } });
+  return { zeros, emptyHash, handshakeSalt };
+}
+
 /** HKDF-Expand-Label, on the provider's HMAC. */
 function expandLabel(
   crypto: CryptoProvider,
@@ -147,14 +159,23 @@ function expandLabel(
   context: Uint8Array,
   length: number = hashBytes[hash],
 ): Uint8Array {
-  const info = [uint(2, length), vector(1, utf8(`tls13 ${label}`)), vector(1, context)];
-  const blocks: Uint8Array[] = [];
-  let block: Uint8Array = noBytes;
-  do {
-    block = crypto.hmac(hash, secret, concat([block, ...info, uint(1, blocks.length + 1)]));
-    blocks.push(block);
-  } while (blocks.length * block.length < length);
-  return (blocks.length === 1 ? block : concat(blocks)).subarray(0, length);
+  const name = `tls13 ${label}`;
+  const nameBytes = Buffer.byteLength(name);
+  const info = Buffer.allocUnsafe(5 + nameBytes + context.length);
+  info.writeUInt16BE(length);
+  info[2] = nameBytes;
+  info.write(name, 3);
+  info[3 + nameBytes] = context.length;
+  info.set(context, 4 + nameBytes);
+
+  // HKDF's block counter is the last byte.
+  let [output, block]: Uint8Array[] = [];
+  for (let counter = 1; !output || output.length < length; counter++) {
+    info[info.length - 1] = counter;
+    block = block ? crypto.hmac(hash, secret, block, info) : crypto.hmac(hash, secret, info);
+    output = output ? concat([output, block]) : block;
+  }
+  return output.subarray(0, length);
 }
 
 /** Protects what `sender` sends from now on. */

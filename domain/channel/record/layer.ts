@@ -45,6 +45,7 @@ export class RecordLayer {
   readonly #reader = new RecordReader(this.#states.read);
   #suite: Suite | undefined;
   #writable = true;
+  #aborted = false;
   #failure: unknown;
 
   /** `trace` is told the type and size of each record, and never a key or any content. */
@@ -151,7 +152,7 @@ export class RecordLayer {
 
   /** Adds input, cut anywhere. The chunk may be reused once `unwrap` has returned undefined. */
   push(chunk: Uint8Array): void {
-    if (!this.#failure) this.#reader.push(chunk);
+    if (!this.#failure && !this.#aborted) this.#reader.push(chunk);
   }
 
   /**
@@ -160,6 +161,7 @@ export class RecordLayer {
    */
   unwrap(expected?: ContentType): TlsRecord | undefined {
     if (this.#failure) throw this.#failure;
+    if (this.#aborted) throw new ChannelError('CLOSED', 'the channel is shut down');
     try {
       const record = this.#reader.next();
       if (!record) return undefined;
@@ -215,7 +217,7 @@ export class RecordLayer {
   /** The same, but silent, so that the peer sees truncation. */
   abort(): void {
     this.#writable = false;
-    this.#failure ??= new ChannelError('CLOSED', 'the channel is shut down');
+    this.#aborted = true;
     this.#states.read.wipe();
     this.#states.write.wipe();
   }
