@@ -1,11 +1,14 @@
+import { mixNames } from '../domain/cascade/state.ts';
 import { HushbusError } from '../domain/errors.ts';
 import type { Role } from '../domain/log/roster.ts';
+import { cascadeUser } from './cascade/user.ts';
 import { client } from './client/client.ts';
 import { commonCommands } from './common/commands.ts';
 import { waitingFor } from './common/requests.ts';
 import { statusOf } from './common/status.ts';
 import type { Commands } from './control/server.ts';
 import { dealer } from './dealer/dealer.ts';
+import { mixActor } from './mix/mix-actor.ts';
 import { reader } from './reader/reader.ts';
 import type { Behaviour, World } from './runtime/actor.ts';
 import { Actor } from './runtime/runtime.ts';
@@ -65,14 +68,19 @@ export function startActor(
 
 function behavioursOf(role: Role, actor: Actor, settings: Settings): Behaviour[] {
   const links = sealedLinks(actor);
+  const cascade = mixNames(actor.state).length > 0 ? settings.cascade : undefined;
   switch (role) {
     case 'dealer':
       return [dealer(actor)];
     case 'client':
       return client(actor, settings, links);
-    case 'user':
-      return [reader(actor, settings, { direct: links.ask })];
+    case 'user': {
+      const part = cascade && cascadeUser(actor, cascade);
+      const routes = { direct: links.ask, viaCascade: part?.viaCascade };
+      return [reader(actor, settings, routes), ...(part?.behaviours ?? [])];
+    }
     case 'mix':
+      return cascade ? mixActor(actor, cascade) : [];
     case 'dashboard':
       return [];
   }

@@ -13,10 +13,12 @@ import {
   urlOf,
 } from '../config/address.ts';
 import { readCard } from '../config/card.ts';
+import { type CascadeChoices, rangeExample } from '../config/cascade.ts';
 import { loadConfig } from '../config/config.ts';
 import { invitationText } from '../config/invitation.ts';
 import { writeServerConfigs } from '../config/servers.ts';
 import { caFileName } from '../config/template.ts';
+import { isRange } from '../domain/cascade/exit-policy.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { checkCommittee, maxClients } from '../domain/sharing/committee.ts';
 import { listed } from '../domain/text.ts';
@@ -32,7 +34,7 @@ import {
 } from './founding.ts';
 import { output, say } from './terminal.ts';
 
-interface InitOptions extends CommonOptions, Headcount {
+interface InitOptions extends CommonOptions, Headcount, CascadeChoices {
   readonly threshold: number;
   readonly natsPort?: number;
   readonly dashboardPort?: number;
@@ -65,6 +67,12 @@ export const init = command('init', {
   )
   .option('--mixes <n>', 'how many mixes form the cascade', wholeNumber(0, 8), usualHeadcount.mixes)
   .option('--users <n>', 'how many users', wholeNumber(0, 100), usualHeadcount.users)
+  .option('--socks-port <port>', "the port of the first user's proxy (default: any free one)", port)
+  .option(
+    '--exit-allow <cidr>',
+    'let the exit connect to this range, which it would refuse',
+    each((text) => (isRange(text) ? text : undefined), rangeExample),
+  )
   .option('--dashboard-port <port>', "the dashboard's port (default: any free one)", port)
   .addOption(
     new Option(
@@ -104,7 +112,8 @@ export const init = command('init', {
       urls.length > 0
         ? { urls, routes, hasCa: ca !== undefined }
         : { port: options.natsPort || (await freePort()) };
-    const plan = { threshold, nats, dashboardPort };
+    const { socksPort, exitAllow } = options;
+    const plan = { threshold, nats, dashboardPort, socksPort, exitAllow };
 
     await holdingFolder(dir, {}, async () => {
       const id = cards ? foundFromCards(dir, plan, cards) : foundOnThisMachine(dir, plan, options);

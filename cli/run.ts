@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { InvalidArgumentError, Option } from 'commander';
 import { destination, pino, stdTimeFunctions } from 'pino';
 import { AlreadyRunningError, type Commands, serveCommands } from '../actors/control/server.ts';
+import { dialTcp } from '../actors/mix/dial.ts';
 import { systemClock } from '../actors/runtime/clock.ts';
 import { folderDisk } from '../actors/runtime/disk.ts';
 import { type RunningActor, startActor } from '../actors/start.ts';
@@ -16,6 +17,7 @@ import { loadFounding } from '../config/founding-file.ts';
 import { native } from '../domain/crypto/native.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { type CommonOptions, command } from './command.ts';
+import { localUsers } from './proxies.ts';
 
 export const run = command('run', {
   summary: 'run one actor until stopped',
@@ -77,9 +79,11 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
     destination({ fd: 2, sync: true, maxLength: 2 ** 20 }).on('error', () => {}),
   );
 
+  const { role } = readCard(dir.card(name)).member;
+  const { socks_port, exit_allow: exitAllow, upstream } = config.cascade;
   return startActor({
     name,
-    role: readCard(dir.card(name)).member.role,
+    role,
     founding: loadFounding(dir, config),
     crypto:
       config.provider === 'native' ? native : (await import('../domain/crypto/noble.ts')).noble,
@@ -92,6 +96,11 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
       drills: config.drills,
       renewEveryMs: config.sharing.renew_every,
       roundTimeoutMs: config.sharing.round_timeout,
+      cascade: {
+        settings: config.cascade.settings,
+        dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
+        proxyPort: role === 'user' ? (socks_port[localUsers(dir).indexOf(name)] ?? 0) : undefined,
+      },
     },
   });
 }

@@ -19,6 +19,7 @@ import { counted, listed } from '../domain/text.ts';
 import { type CommonOptions, command, repeated } from './command.ts';
 import { holdingFolder } from './folder-lock.ts';
 import { foundOnThisMachine, usualHeadcount, usualThreshold } from './founding.ts';
+import { describeProxy, proxiesOf } from './proxies.ts';
 import { output, progress, say } from './terminal.ts';
 
 interface UpOptions extends CommonOptions {
@@ -94,6 +95,7 @@ async function bringUp(
       'This one machine holds enough shares to recover every secret, so it is for trying things out. For real secrets, see docs/deployment.md.',
     );
   }
+  for (const proxy of await proxiesOf(dir)) say(describeProxy(proxy));
   const absent = names.filter((_, index) => outcomes[index] !== undefined);
   const without = absent.length > 0 ? `, without ${listed(absent)}` : '';
   await output(`ready: ${counted(names.length - absent.length, 'actor')} running${without}\n`);

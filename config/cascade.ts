@@ -82,7 +82,12 @@ export const cascadeTable = v.pipe(
   ),
 );
 
-export function cascadeText(socksPort: number, exitAllow: readonly string[]): string {
+export interface CascadeChoices {
+  readonly socksPort?: number | undefined;
+  readonly exitAllow?: readonly string[] | undefined;
+}
+
+export function cascadeText({ socksPort = 0, exitAllow = [] }: CascadeChoices): string {
   return `[cascade]
 # "interactive" follows the traffic. "cautious" has a fixed round rate and size.
 profile = "interactive"

@@ -1,6 +1,7 @@
 import { resolve } from 'node:path';
 import * as v from 'valibot';
 import { parseAddress } from './address.ts';
+import { cascadeTable } from './cascade.ts';
 import type { Folder } from './folder.ts';
 import { readToml, table } from './toml.ts';
 import {
@@ -44,6 +45,7 @@ const schema = table({
   drills: v.optional(flag, false),
   log_level: v.optional(oneOf(['debug', 'info', 'warn', 'error', 'silent']), 'info'),
   sharing: v.optional(sharing, {}),
+  cascade: v.optional(cascadeTable, {}),
   nats: v.optional(nats, {}),
   dashboard: v.optional(table({ port: v.optional(integer(0, 65_535), 0) }), {}),
 });

@@ -1,7 +1,8 @@
 import { toHex } from '../domain/bytes.ts';
 import { type Address, hostAndPort, type ServerAddress, urlOf } from './address.ts';
+import { type CascadeChoices, cascadeText } from './cascade.ts';
 
-export interface Choices {
+export interface Choices extends CascadeChoices {
   readonly deployment: Uint8Array;
   /** Every actor is on this machine, which is for trying things out. */
   readonly trial: boolean;
@@ -23,7 +24,13 @@ interface OtherServers {
 export const caFileName = 'nats-ca.pem';
 
 /** The text of a new hushbus.toml. */
-export function configText({ deployment, trial, nats, dashboardPort = 0 }: Choices): string {
+export function configText({
+  deployment,
+  trial,
+  nats,
+  dashboardPort = 0,
+  ...cascade
+}: Choices): string {
   return `# Settings for the actors in this folder. Restart them after a change.
 version = 1
 
@@ -42,6 +49,8 @@ log_level = "${trial ? 'warn' : 'info'}"
 [sharing]
 renew_every = "24h"
 round_timeout = "10s"
+
+${cascadeText(cascade)}
 
 [dashboard]
 # On loopback. With 0 the system picks one, which \`hushbus status\` shows.

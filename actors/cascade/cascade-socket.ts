@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import type { Stream } from '../../domain/cascade/stream.ts';
-import { Alarm } from './alarm.ts';
-import type { World } from './world.ts';
+import type { Clock } from '../runtime/clock.ts';
+import { Timer } from './timer.ts';
 
 export interface SocketOptions {
   /** As for `net.Socket`: unless true, this end ends when the other does. */
@@ -21,9 +21,9 @@ export class CascadeSocket extends Duplex {
   bytesRead = 0;
   bytesWritten = 0;
 
-  readonly #clock: World['clock'];
+  readonly #clock: Clock;
   readonly #abort = new AbortController();
-  readonly #idle: Alarm;
+  readonly #idle: Timer;
   #idleMs = 0;
   #stream: Stream | undefined;
   #wantsData = false;
@@ -31,13 +31,13 @@ export class CascadeSocket extends Duplex {
   #final: (() => void) | undefined;
 
   constructor(
-    clock: World['clock'],
+    clock: Clock,
     open: (signal: AbortSignal) => Promise<Stream>,
     options: SocketOptions = {},
   ) {
     super({ allowHalfOpen: options.allowHalfOpen ?? false, highWaterMark: copyBytes });
     this.#clock = clock;
-    this.#idle = new Alarm(clock, () => this.emit('timeout'));
+    this.#idle = new Timer(clock, () => this.emit('timeout'));
     open(this.#abort.signal).then(
       (stream) => this.#connected(stream),
       (error: Error) => this.destroy(error),

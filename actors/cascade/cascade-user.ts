@@ -2,15 +2,18 @@ import { checkDestination, type Destination } from '../../domain/cascade/destina
 import type { MixKey } from '../../domain/cascade/onion.ts';
 import type { CascadeSettings } from '../../domain/cascade/settings.ts';
 import type { Stream } from '../../domain/cascade/stream.ts';
-import { StreamError } from '../../domain/cascade/stream-error.ts';
-import { Alarm } from './alarm.ts';
+import { type Failure, StreamError } from '../../domain/cascade/stream-error.ts';
+import type { Clock } from '../runtime/clock.ts';
 import { ChannelPlan, tooFew } from './channel-plan.ts';
+import { Timer } from './timer.ts';
 import { UserLink } from './user-link.ts';
-import type { World } from './world.ts';
+import type { CascadeWorld } from './world.ts';
 
 export interface OpenOptions {
   /** Streams share a channel only if this is the same. */
   readonly isolation?: string;
+  /** Leaves the standing channels alone, for a stream that will show whose it is. */
+  readonly fresh?: boolean;
   readonly timeoutMs?: number;
   readonly signal?: AbortSignal;
 }
@@ -19,6 +22,7 @@ export interface OpenOptions {
 interface Request {
   readonly destination: Destination;
   readonly isolation: string;
+  readonly fresh: boolean;
   stream?: Stream;
   /** Why it is still waiting, if the destination is not to blame. */
   obstacle?: StreamError;
@@ -32,21 +36,22 @@ const noticeGapMs = 10_000;
 
 /** A user of the cascade: it opens streams, and keeps channels going as cover when it has none. */
 export class CascadeUser {
-  readonly clock: World['clock'];
+  readonly clock: Clock;
 
-  readonly #world: World;
+  readonly #world: CascadeWorld;
   readonly #settings: CascadeSettings;
   readonly #mixKeys: () => readonly MixKey[] | undefined;
   readonly #link: UserLink;
   readonly #plan: ChannelPlan;
   readonly #requests = new Set<Request>();
-  readonly #upkeep: Alarm;
+  readonly #upkeep: Timer;
   #failure: { error: StreamError; atMs: number; pauseMs: number } | undefined;
-  #noticedAtMs = Number.NEGATIVE_INFINITY;
+  #noticed: { failure: Failure; atMs: number } | undefined;
+  #pausedUntilMs = 0;
   #stopped: StreamError | undefined;
 
   constructor(
-    world: World,
+    world: CascadeWorld,
     settings: CascadeSettings,
     mixKeys: () => readonly MixKey[] | undefined,
   ) {
@@ -60,8 +65,18 @@ export class CascadeUser {
       failed: (error) => this.#failed(error),
     });
     this.#plan = new ChannelPlan(this.#link, settings);
-    this.#upkeep = new Alarm(world.clock, () => this.#keepUp());
+    this.#upkeep = new Timer(world.clock, () => this.#keepUp());
     this.#upkeep.ensure(0);
+  }
+
+  /** Why no stream can be opened just now, if none can. */
+  get obstacle(): StreamError | undefined {
+    const open = [...this.#link.channels.values()].filter((channel) => channel.phase === 'open');
+    const [best] = open.sort((a, b) => b.cohort - a.cohort);
+    const { minUsers } = this.#settings;
+    if (best) return best.cohort < minUsers ? tooFew(best, minUsers) : undefined;
+    const cause = this.#failure?.error.message ?? 'the cascade does not answer';
+    return new StreamError('cascade', `${cause}; check that every mix is running`);
   }
 
   /**
@@ -76,11 +91,14 @@ export class CascadeUser {
       if (this.#stopped) throw this.#stopped;
       if (this.#requests.size >= maxRequests) throw new StreamError('too-many-streams');
 
-      const giveUp = () => request.settle(request.obstacle ?? new StreamError('timeout'));
+      const giveUp = () =>
+        request.settle(this.obstacle ?? request.obstacle ?? new StreamError('timeout'));
       const cancelTimeout = this.clock.after(timeoutMs, giveUp);
       const request: Request = {
         destination,
         isolation,
+        // Only a standing channel can have enough users.
+        fresh: options.fresh === true && this.#settings.minUsers <= 1,
         settle: (result) => {
           if (!this.#requests.delete(request)) return;
           cancelTimeout();
@@ -95,6 +113,19 @@ export class CascadeUser {
       this.#place(request);
       this.#upkeep.reset(0);
     });
+  }
+
+  /** Gives no more streams to this isolation's channels, which go once they are idle. */
+  retire(isolation: string): void {
+    this.#plan.retire(isolation);
+  }
+
+  /** A mix has started afresh, so every channel so far is dead. */
+  restarted(mix: string): void {
+    if (this.#stopped) return;
+    this.#link.failAll(`${mix} was restarted`);
+    this.#pausedUntilMs = 0;
+    this.#upkeep.reset(0);
   }
 
   /** Releases every channel. Open streams fail. */
@@ -133,14 +164,13 @@ export class CascadeUser {
   #place(request: Request): void {
     if (request.stream) return;
     const { minUsers } = this.#settings;
-    const channel = this.#plan.channelFor(request.isolation, this.#mayAdd(), this.clock.now());
+    const channel = this.#plan.channelFor(request, this.#mayAdd(), this.clock.now());
 
     if (channel === 'full') {
       const text = `all ${this.#settings.maxChannelsPerUser} channels that a user may have are busy`;
       request.settle(new StreamError('too-many-streams', text));
     } else if (channel === 'later') {
-      const unknown = new StreamError('cascade', 'a mix has announced no key: is each running?');
-      request.obstacle = this.#failure?.error ?? unknown;
+      request.obstacle ??= this.#failure?.error;
     } else if (minUsers > 1 && channel.cohort < minUsers) {
       if (channel.phase !== 'open') return;
       request.obstacle = tooFew(channel, minUsers);
@@ -169,19 +199,20 @@ export class CascadeUser {
     const repeated = last && atMs - last.atMs < 2 * last.pauseMs + upkeepMs;
     const pauseMs = repeated ? Math.min(2 * last.pauseMs, maxRetryMs) : upkeepMs / 2;
     this.#failure = { error, atMs, pauseMs };
+    this.#pausedUntilMs = atMs + pauseMs;
     this.#notice(error);
   }
 
   #mayAdd(): boolean {
-    const last = this.#failure;
-    const rested = !last || Math.abs(this.clock.now() - last.atMs) >= last.pauseMs;
-    return rested && this.#mixKeys() !== undefined;
+    const leftMs = this.#pausedUntilMs - this.clock.now();
+    return (leftMs <= 0 || leftMs > maxRetryMs) && this.#mixKeys() !== undefined;
   }
 
   #notice(error: StreamError): void {
     const nowMs = this.clock.now();
-    if (Math.abs(nowMs - this.#noticedAtMs) < noticeGapMs) return;
-    this.#noticedAtMs = nowMs;
-    this.#world.notice(error.message);
+    const last = this.#noticed;
+    if (last?.failure === error.failure && Math.abs(nowMs - last.atMs) < noticeGapMs) return;
+    this.#noticed = { failure: error.failure, atMs: nowMs };
+    this.#world.logger[error.failure === 'too-few-users' ? 'warn' : 'info'](error.message);
   }
 }

@@ -29,12 +29,16 @@ export class ChannelPlan {
   }
 
   /** The channel for streams of this isolation. It is made if need be and `mayAdd`. */
-  channelFor(isolation: string, mayAdd: boolean, nowMs: number): UserChannel | 'later' | 'full' {
+  channelFor(
+    { isolation, fresh }: { isolation: string; fresh: boolean },
+    mayAdd: boolean,
+    nowMs: number,
+  ): UserChannel | 'later' | 'full' {
     const all = this.#all();
     const current = all.filter(({ use }) => use.current);
     const chosen =
       current.find(({ use }) => use.isolation === isolation) ??
-      current.find(({ use }) => use.isolation === undefined);
+      current.find(({ use }) => use.isolation === undefined && !fresh);
     if (chosen) {
       chosen.use.isolation = isolation;
       return chosen.channel;
@@ -43,6 +47,10 @@ export class ChannelPlan {
     if (!mayAdd) return 'later';
     if (this.#makeRoom()) return this.#add(isolation, nowMs);
     return all.findLast(({ use }) => use.isolation === isolation)?.channel ?? 'full';
+  }
+
+  retire(isolation: string): void {
+    for (const { use } of this.#all()) use.current &&= use.isolation !== isolation;
   }
 
   addStanding(nowMs: number): void {
@@ -121,7 +129,7 @@ export class ChannelPlan {
 export function tooFew(channel: UserChannel, minUsers: number): StreamError {
   return new StreamError(
     'too-few-users',
-    `holding data back: the anonymity set is ${channel.cohort}, and minUsers is ${minUsers}; ` +
-      'wait for more users, or lower minUsers',
+    `holding data back: the anonymity set is ${channel.cohort}, and min_users is ${minUsers}; ` +
+      'wait for more users, or lower cascade.min_users',
   );
 }

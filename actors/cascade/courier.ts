@@ -3,7 +3,7 @@ import { ByteQueue } from '../../domain/cascade/byte-queue.ts';
 import { decodeMessage, encodeMessage, type Message } from '../../domain/cascade/messages.ts';
 import { cutParcel, type Parcel, ParcelAssembler } from '../../domain/cascade/parcel.ts';
 import { noDigest } from '../../domain/cascade/summary.ts';
-import type { World } from './world.ts';
+import type { CascadeWorld } from './world.ts';
 
 export interface Recipient {
   /** Whether to read anything from this sender. The bus's word is checked afterwards. */
@@ -21,13 +21,13 @@ const maxPartBytes = 1024 * 1024;
 
 /** Carries the cascade's messages, of any size, and signs all that no layer authenticates. */
 export class Courier {
-  readonly #world: World;
+  readonly #world: CascadeWorld;
   readonly #topic: string;
   readonly #recipient: Recipient;
   readonly #assemblers = new Map<string, ParcelAssembler>();
   readonly #stops: (() => void)[];
 
-  constructor(world: World, topic: 'cascade' | 'relay', recipient: Recipient) {
+  constructor(world: CascadeWorld, topic: 'cascade' | 'relay', recipient: Recipient) {
     this.#world = world;
     this.#topic = topic;
     this.#recipient = recipient;

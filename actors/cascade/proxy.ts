@@ -29,7 +29,7 @@ export async function serveProxy(user: CascadeUser, port: number): Promise<Proxy
   } catch (error) {
     throw new HushbusError(
       `the proxy cannot listen on 127.0.0.1:${port} (${codeOf(error)}): ` +
-        'free that port, or set another as socksPort in hushbus.toml',
+        'free that port, or set another as cascade.socks_port in hushbus.toml',
     );
   }
   // Failing to accept one connection, for want of descriptors, must not end the actor.

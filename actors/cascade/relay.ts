@@ -5,9 +5,9 @@ import { Multiplexer } from '../../domain/cascade/multiplexer.ts';
 import { randomId } from '../../domain/cascade/onion.ts';
 import type { Stream } from '../../domain/cascade/stream.ts';
 import { StreamError } from '../../domain/cascade/stream-error.ts';
-import { Alarm } from './alarm.ts';
 import { Courier } from './courier.ts';
-import type { World } from './world.ts';
+import { Timer } from './timer.ts';
+import type { CascadeWorld } from './world.ts';
 
 /** Takes a stream that has been accepted. */
 export type Service = (stream: Stream) => void;
@@ -16,7 +16,7 @@ interface Link {
   readonly id: number;
   readonly peer: string;
   readonly streams: Multiplexer;
-  readonly flush: Alarm;
+  readonly flush: Timer;
   sent: number;
   received: number;
   silentBeats: number;
@@ -32,19 +32,19 @@ const maxSilentBeats = 4;
  * are signed but not encrypted, like any connection that leaves the exit: run a channel inside.
  */
 export class Relay {
-  readonly #world: World;
+  readonly #world: CascadeWorld;
   readonly #services: ReadonlyMap<string, Service>;
   readonly #courier: Courier;
   readonly #links = new Map<number, Link>();
   readonly #pool = new BufferPool();
-  readonly #beat: Alarm;
+  readonly #beat: Timer;
 
   /** The exit offers no services, and opens streams. Other actors only offer. */
-  constructor(world: World, services: ReadonlyMap<string, Service> = new Map()) {
+  constructor(world: CascadeWorld, services: ReadonlyMap<string, Service> = new Map()) {
     const exit = world.mixes.at(-1);
     this.#world = world;
     this.#services = services;
-    this.#beat = new Alarm(world.clock, () => this.#checkPulse());
+    this.#beat = new Timer(world.clock, () => this.#checkPulse());
     this.#courier = new Courier(world, 'relay', {
       admits: (from) =>
         from === exit || [...this.#links.values()].some(({ peer }) => peer === from),
@@ -88,7 +88,7 @@ export class Relay {
   }
 
   #add(id: number, peer: string): Link {
-    const flush = new Alarm(this.#world.clock, () => {
+    const flush = new Timer(this.#world.clock, () => {
       while (link.streams.backlog > 0) this.#send(link);
     });
     const streams = new Multiplexer(this.#pool, {

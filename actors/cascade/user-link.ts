@@ -6,7 +6,7 @@ import { StreamError } from '../../domain/cascade/stream-error.ts';
 import { UserChannel } from '../../domain/cascade/user-channel.ts';
 import { required } from '../../domain/errors.ts';
 import { Courier } from './courier.ts';
-import type { World } from './world.ts';
+import type { CascadeWorld } from './world.ts';
 
 export interface LinkEvents {
   /** The mixes' current keys, or undefined while one is unknown. */
@@ -29,7 +29,7 @@ const reasons: Record<CloseReason, string> = {
 export class UserLink {
   readonly channels = new Map<number, UserChannel>();
 
-  readonly #world: World;
+  readonly #world: CascadeWorld;
   readonly #settings: CascadeSettings;
   readonly #events: LinkEvents;
   readonly #firstMix: string;
@@ -38,7 +38,7 @@ export class UserLink {
   #released: number[] = [];
   #scratch = Buffer.alloc(0);
 
-  constructor(world: World, settings: CascadeSettings, events: LinkEvents) {
+  constructor(world: CascadeWorld, settings: CascadeSettings, events: LinkEvents) {
     this.#world = world;
     this.#settings = settings;
     this.#events = events;
@@ -46,7 +46,7 @@ export class UserLink {
     this.#courier = new Courier(world, 'cascade', {
       admits: (from) => from === this.#firstMix && this.channels.size > 0,
       receive: (_, message) => this.#receive(message),
-      disconnected: () => this.#fail([...this.channels.values()], 'the bus disconnected'),
+      disconnected: () => this.failAll('the bus disconnected'),
     });
   }
 
@@ -68,6 +68,11 @@ export class UserLink {
   nudge(): void {
     const running = [...this.channels.values()].some((channel) => channel.phase !== 'new');
     if (!running) this.#sendChanges(0);
+  }
+
+  failAll(why: string): void {
+    const sent = [...this.channels.values()].filter((channel) => channel.phase !== 'new');
+    this.#fail(sent, why);
   }
 
   failSilent(): void {

@@ -1,4 +1,5 @@
 import { shareService } from '../../domain/sharing/share-request.ts';
+import { cascadeService } from '../cascade/service.ts';
 import { reader } from '../reader/reader.ts';
 import type { Behaviour } from '../runtime/actor.ts';
 import type { AskPrivately, PrivateLinks } from '../runtime/links.ts';
@@ -29,5 +30,6 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): B
     checkpoints(actor),
     reader(actor, settings, { direct: ask }),
     { stop: links.serve(shareService, release) },
+    cascadeService(actor, shareService, release),
   ];
 }

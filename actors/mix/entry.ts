@@ -17,7 +17,7 @@ import {
 import { type Flow, flowOf, noDigest, SummaryPace } from '../../domain/cascade/summary.ts';
 import type { Cell } from '../../domain/cascade/wire.ts';
 import { aeadTagBytes } from '../../domain/crypto/provider.ts';
-import { Alarm } from '../cascade/alarm.ts';
+import { Timer } from '../cascade/timer.ts';
 import { Hop, type MixContext } from './hop.ts';
 
 /** A round for which users have been called, and which has not left yet. */
@@ -37,8 +37,8 @@ export class Entry {
   readonly #gatherings: Gathering[] = [];
   readonly #summaries: SummaryPace;
   readonly #boundaries: BoundaryPace;
-  readonly #deadline: Alarm;
-  readonly #pause: Alarm;
+  readonly #deadline: Timer;
+  readonly #pause: Timer;
   #nextCall = 0;
   #released = false;
 
@@ -49,8 +49,8 @@ export class Entry {
     this.#conduct = conduct;
     this.#summaries = new SummaryPace(settings.idleTimeoutMs, world.clock.now());
     this.#boundaries = new BoundaryPace(settings.boundaryMs, world.clock.now());
-    this.#deadline = new Alarm(world.clock, () => this.#stopWaiting());
-    this.#pause = new Alarm(world.clock, () => this.#advance());
+    this.#deadline = new Timer(world.clock, () => this.#stopWaiting());
+    this.#pause = new Timer(world.clock, () => this.#advance());
     this.hop = new Hop(context, session, {
       deliver: (batch) => this.#deliver(batch),
       settled: () => (this.hop.finished ? ended() : this.#advance()),

@@ -8,9 +8,9 @@ import { decideReply } from '../../domain/cascade/reply-decision.ts';
 import type { CascadeSettings } from '../../domain/cascade/settings.ts';
 import type { Stream } from '../../domain/cascade/stream.ts';
 import { StreamError } from '../../domain/cascade/stream-error.ts';
-import { Alarm } from '../cascade/alarm.ts';
 import { splice } from '../cascade/splice.ts';
-import type { World } from '../cascade/world.ts';
+import { Timer } from '../cascade/timer.ts';
+import type { CascadeWorld } from '../cascade/world.ts';
 
 /** The exit's way out. The socket allows half-open connections. Rejects with a StreamError. */
 export type Dial = (destination: Destination, signal: AbortSignal) => Promise<Duplex>;
@@ -33,7 +33,7 @@ interface Round {
 
 /** The far end of every channel of one session: it connects streams, and decides the replies. */
 export class Exit {
-  readonly #world: World;
+  readonly #world: CascadeWorld;
   readonly #settings: CascadeSettings;
   readonly #dial: Dial;
   readonly #reply: (batch: ReplyBatch, payloadBytes: number) => void;
@@ -41,8 +41,8 @@ export class Exit {
   readonly #channels = new Map<number, ExitChannel>();
   /** Rounds that await their reply, oldest first. */
   readonly #rounds: Round[] = [];
-  readonly #look: Alarm;
-  readonly #timeout: Alarm;
+  readonly #look: Timer;
+  readonly #timeout: Timer;
   #nextCall = 1;
   #waitingSinceMs: number;
   #trafficAtMs: number;
@@ -50,7 +50,7 @@ export class Exit {
 
   /** The cells given to `reply` are good only until it returns. */
   constructor(
-    world: World,
+    world: CascadeWorld,
     settings: CascadeSettings,
     dial: Dial,
     reply: (batch: ReplyBatch, payloadBytes: number) => void,
@@ -59,8 +59,8 @@ export class Exit {
     this.#settings = settings;
     this.#dial = dial;
     this.#reply = reply;
-    this.#look = new Alarm(world.clock, () => this.#decide());
-    this.#timeout = new Alarm(world.clock, () => this.#decide());
+    this.#look = new Timer(world.clock, () => this.#decide());
+    this.#timeout = new Timer(world.clock, () => this.#decide());
     this.#waitingSinceMs = this.#trafficAtMs = world.clock.now();
   }
 

@@ -18,14 +18,14 @@ import {
   tallied,
 } from '../../domain/cascade/summary.ts';
 import { aeadTagBytes } from '../../domain/crypto/provider.ts';
-import { Alarm } from '../cascade/alarm.ts';
 import type { Courier } from '../cascade/courier.ts';
-import type { World } from '../cascade/world.ts';
+import { Timer } from '../cascade/timer.ts';
+import type { CascadeWorld } from '../cascade/world.ts';
 import { type Dial, Exit } from './exit.ts';
 
 /** What the parts of one mix share. */
 export interface MixContext {
-  readonly world: World;
+  readonly world: CascadeWorld;
   readonly settings: CascadeSettings;
   readonly courier: Courier;
   readonly keys: KeyRing;
@@ -60,7 +60,7 @@ export class Hop {
   readonly #context: MixContext;
   readonly #front: Front;
   readonly #exit: Exit | undefined;
-  readonly #watchdog: Alarm;
+  readonly #watchdog: Timer;
   /** Rounds whose replies are due, oldest first. */
   readonly #passed: Passed[] = [];
   #nextRound = 0;
@@ -75,7 +75,7 @@ export class Hop {
     this.#context = context;
     this.#front = front;
     this.#progressAtMs = this.#tallySinceMs = world.clock.now();
-    this.#watchdog = new Alarm(world.clock, () => this.#watch());
+    this.#watchdog = new Timer(world.clock, () => this.#watch());
     this.#watchdog.ensure(settings.stallMs);
     if (next === undefined) {
       this.#exit = new Exit(world, settings, dial, (batch, payloadBytes) => {

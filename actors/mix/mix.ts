@@ -5,7 +5,7 @@ import type { CascadeEvent } from '../../domain/cascade/rules.ts';
 import type { CascadeSettings } from '../../domain/cascade/settings.ts';
 import { flowOf } from '../../domain/cascade/summary.ts';
 import { Courier } from '../cascade/courier.ts';
-import type { World } from '../cascade/world.ts';
+import type { CascadeWorld } from '../cascade/world.ts';
 import { Entry } from './entry.ts';
 import type { Dial } from './exit.ts';
 import { Hop, type MixContext } from './hop.ts';
@@ -24,7 +24,7 @@ export class Mix {
 
   /** `record` is given the events for the log, in order. The caller rotates and announces `keys`. */
   constructor(
-    world: World,
+    world: CascadeWorld,
     settings: CascadeSettings,
     dial: Dial,
     record: (event: CascadeEvent) => void,
@@ -57,6 +57,11 @@ export class Mix {
         record({ type: 'cascade.summarised', ...summary, ...cohorts });
       },
     };
+  }
+
+  /** Another mix started afresh at this time, so it knows nothing of an earlier session. */
+  restarted(mix: string, atMs: number): void {
+    if (this.#entry && this.#entry.hop.session < atMs) this.#halt(`${mix} was restarted`);
   }
 
   stop(): void {
@@ -92,7 +97,7 @@ export class Mix {
   #offence(user: string): void {
     const { world } = this.#context;
     if (!this.#conduct.offends(user, world.clock.now())) return;
-    world.notice(`dropped ${user} for flooding`);
+    world.logger.warn(`dropped ${user} for flooding`);
     this.#entry?.expel(user);
   }
 
@@ -140,7 +145,7 @@ export class Mix {
     const [hop, entry] = [this.#hop, this.#entry];
     this.#hop = this.#entry = undefined;
     if (hop && !hop.finished) {
-      world.notice(`closed every channel: ${why}`);
+      world.logger.info(`closed every channel: ${why}`);
       for (const mix of [this.#previous, next]) {
         if (mix && mix !== toldBy) this.#tellHalt(mix, hop.session);
       }

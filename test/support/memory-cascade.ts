@@ -61,6 +61,7 @@ export function memoryCascade({ mixCount = 3, seed = 1, maxMessageBytes = 2 ** 2
     world(name) {
       const signer = signerOf(name);
       const arrivals = new Map();
+      const notice = (text) => cascade.notices.push(`${name}: ${text}`);
       let alive = true;
       const send = (to, topic, bytes) => {
         if (!alive) return;
@@ -87,7 +88,7 @@ export function memoryCascade({ mixCount = 3, seed = 1, maxMessageBytes = 2 ** 2
         crypto: native,
         signer: () => signer,
         member: (other) => ({ role: other.split('-')[0], key: signerOf(other).publicKey }),
-        notice: (text) => cascade.notices.push(`${name}: ${text}`),
+        logger: { info: notice, warn: notice },
         kill: () => {
           alive = false;
         },

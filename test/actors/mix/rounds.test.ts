@@ -120,7 +120,7 @@ test('minUsers holds data back, with a message, until enough users share the cha
   const patient = user.connect().collect();
   patient.write('secret');
   await cascade.run(3000);
-  assert.match(impatient.failure.message, /anonymity set is 1, and minUsers is 2/);
+  assert.match(impatient.failure.message, /anonymity set is 1, and min_users is 2/);
   assert.match(cascade.notices[0], /user-1: holding data back/);
   assert.is(cascade.dialled.length, 0);
 

@@ -1,21 +1,21 @@
-import type { World } from './world.ts';
+import type { Clock } from '../runtime/clock.ts';
 
 /** A timer that is set at most once. */
-export class Alarm {
-  readonly #clock: World['clock'];
-  readonly #ring: () => void;
+export class Timer {
+  readonly #clock: Clock;
+  readonly #run: () => void;
   #cancel: (() => void) | undefined;
 
-  constructor(clock: World['clock'], ring: () => void) {
+  constructor(clock: Clock, run: () => void) {
     this.#clock = clock;
-    this.#ring = ring;
+    this.#run = run;
   }
 
   /** Does nothing if it is already set. */
   ensure(ms: number): void {
     this.#cancel ??= this.#clock.after(Math.ceil(ms), () => {
       this.#cancel = undefined;
-      this.#ring();
+      this.#run();
     });
   }
 

@@ -1,0 +1,72 @@
+import { toHex } from '../../domain/bytes.ts';
+import { announcedKeys } from '../../domain/cascade/state.ts';
+import { HushbusError, messageOf } from '../../domain/errors.ts';
+import type { Routes } from '../reader/reader.ts';
+import type { Behaviour } from '../runtime/actor.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { CascadeUser } from './cascade-user.ts';
+import { askThrough } from './private-ask.ts';
+import { type ProxyServer, serveProxy } from './proxy.ts';
+import { Timer } from './timer.ts';
+import { type CascadeOptions, cascadeWorld } from './world.ts';
+
+const listenAgainMs = 2000;
+
+/** A user's part in the cascade: its standing channels, its proxy, and a route for recoveries. */
+export function cascadeUser(
+  actor: Actor,
+  { settings, proxyPort }: CascadeOptions,
+): { behaviours: Behaviour[]; viaCascade: Routes['viaCascade'] } {
+  const mixKeys = () => (actor.inStepSince === undefined ? undefined : announcedKeys(actor.state));
+  const user = new CascadeUser(cascadeWorld(actor), settings, mixKeys);
+  actor.onEntry(({ event, sender }) => {
+    if (event?.type === 'cascade.key-announced' && event.restarted) user.restarted(`${sender}`);
+  });
+
+  const proxies = proxyPort === undefined ? [] : [proxy(actor, user, proxyPort)];
+  return {
+    behaviours: [{ stop: () => user.stop() }, ...proxies],
+    async viaCascade(_, recover) {
+      // The log names whoever recovers, so this channel says nothing of the user's others.
+      const isolation = `recovery ${toHex(actor.world.random(16))}`;
+      try {
+        return await recover(askThrough(actor, user, { isolation, fresh: true }));
+      } catch (error) {
+        const obstacle = user.obstacle;
+        if (!obstacle || !(error instanceof HushbusError)) throw error;
+        throw new HushbusError(`cannot reach the clients through the cascade: ${obstacle.message}`);
+      } finally {
+        user.retire(isolation);
+      }
+    },
+  };
+}
+
+/** A port that is taken must not keep a user from its secrets, so it says so and tries again. */
+function proxy(actor: Actor, user: CascadeUser, port: number): Behaviour {
+  let server: ProxyServer | undefined;
+  let problem: string | undefined;
+
+  const again = new Timer(actor.world.clock, async () => {
+    try {
+      server = await serveProxy(user, port);
+      problem = undefined;
+      if (actor.stopping.aborted) server.stop();
+    } catch (error) {
+      if (!problem) actor.world.logger.error(messageOf(error));
+      problem = messageOf(error);
+      if (!actor.stopping.aborted) again.ensure(listenAgainMs);
+    }
+    actor.notify();
+  });
+  again.ensure(0);
+
+  return {
+    isReady: () => server !== undefined || problem !== undefined,
+    commands: { proxy: async () => ({ port: server?.port, problem }) },
+    stop() {
+      again.clear();
+      server?.stop();
+    },
+  };
+}

@@ -1,0 +1,77 @@
+import { sameBytes } from '../../domain/bytes.ts';
+import type { KeyRing } from '../../domain/cascade/key-ring.ts';
+import type { CascadeEvent } from '../../domain/cascade/rules.ts';
+import { messageOf } from '../../domain/errors.ts';
+import { CascadeSocket } from '../cascade/cascade-socket.ts';
+import { Relay } from '../cascade/relay.ts';
+import { type CascadeOptions, cascadeWorld } from '../cascade/world.ts';
+import type { Behaviour } from '../runtime/actor.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import type { Dial } from './exit.ts';
+import { Mix } from './mix.ts';
+
+/** While the log takes nothing, later summaries are dropped, and the audit shows the gap. */
+const maxUnwritten = 64;
+/** How long a replaced key still opens onions, for users that are behind with the log. */
+const graceMs = 30_000;
+
+export function mixActor(actor: Actor, options: CascadeOptions): Behaviour[] {
+  const world = cascadeWorld(actor);
+  const relay = new Relay(world);
+  const dial: Dial = async (destination, signal) => {
+    if ('host' in destination) return options.dial(destination, signal);
+    const stream = await relay.open(destination, signal);
+    return new CascadeSocket(world.clock, async () => stream, { allowHalfOpen: true });
+  };
+
+  let unwritten = 0;
+  const record = (event: CascadeEvent) => {
+    if (unwritten >= maxUnwritten) return;
+    unwritten++;
+    actor
+      .write(event)
+      .catch((error) => world.logger.debug(`${event.type} was not stored: ${messageOf(error)}`))
+      .finally(() => unwritten--);
+  };
+
+  const mix = new Mix(world, options.settings, dial, record);
+  actor.onEntry(({ event, sender, time = 0 }) => {
+    const restarted = event?.type === 'cascade.key-announced' && event.restarted;
+    if (restarted && sender !== actor.name) mix.restarted(`${sender}`, time);
+  });
+
+  const stop = () => {
+    mix.stop();
+    relay.stop();
+  };
+  return [{ stop }, rotation(actor, mix.keys, options.settings.keyLifetimeMs)];
+}
+
+/** Keeps a short-lived key announced. The last one goes only once the log holds the next. */
+function rotation(actor: Actor, keys: KeyRing, lifetimeMs: number): Behaviour {
+  const { clock } = actor.world;
+  let key = keys.rotate();
+  let restarted = true;
+  let announcedAt: number | undefined;
+
+  const isAnnounced = () => {
+    const logged = actor.state.cascade.mixes.get(actor.name)?.key;
+    const current = logged && logged.position > (actor.me?.admittedAt ?? 0);
+    return current === true && sameBytes(logged.publicKey, key);
+  };
+
+  return {
+    isReady: () => isAnnounced() || !actor.canSign,
+    step() {
+      if (isAnnounced()) {
+        restarted = false;
+        announcedAt ??= clock.now();
+        if (actor.isDue(announcedAt + Math.min(graceMs, lifetimeMs / 2))) keys.retireOld();
+        if (!actor.isDue(announcedAt + lifetimeMs) && !keys.worn) return undefined;
+        key = keys.rotate();
+        announcedAt = undefined;
+      }
+      return actor.canSign ? { type: 'cascade.key-announced', key, restarted } : undefined;
+    },
+  };
+}

@@ -1,0 +1,33 @@
+import * as v from 'valibot';
+import { call } from '../actors/control/client.ts';
+import { readCard } from '../config/card.ts';
+import type { Folder } from '../config/folder.ts';
+import { unlessRefused } from '../domain/crypto/provider.ts';
+
+const answerMs = 1000;
+const answer = v.object({ port: v.optional(v.number()), problem: v.optional(v.string()) });
+
+/** A running user's proxy: the port that it listens on, or why it does not. */
+export interface ProxyStatus extends v.InferOutput<typeof answer> {
+  readonly user: string;
+}
+
+/** In the order in which `cascade.socks_port` gives them their ports. */
+export function localUsers(folder: Folder): string[] {
+  // Another actor's damaged card is for that actor to report.
+  const roleOf = (name: string) => unlessRefused(() => readCard(folder.card(name)).member.role);
+  return folder.localActors().filter((name) => roleOf(name) === 'user');
+}
+
+export async function proxiesOf(folder: Folder): Promise<ProxyStatus[]> {
+  const asked = localUsers(folder).map(async (user) => {
+    const target = { name: user, socket: folder.socket(user) };
+    const said = await call(target, 'proxy', undefined, { timeoutMs: answerMs }).catch(() => {});
+    return v.is(answer, said) ? [{ user, ...said }] : [];
+  });
+  return (await Promise.all(asked)).flat();
+}
+
+export function describeProxy({ user, port, problem }: ProxyStatus): string {
+  return `${user}: ${problem ?? `SOCKS5 and CONNECT proxy on 127.0.0.1:${port}`}`;
+}
