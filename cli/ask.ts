@@ -4,7 +4,7 @@ import { clearProgress, progress } from './terminal.ts';
 
 /** Has a running actor on this machine carry out a command, showing its progress. */
 export async function ask(
-  { dir, timeout }: CommonOptions,
+  { dir, timeout, quiet }: CommonOptions & { quiet?: boolean },
   name: string,
   command: string,
   args?: unknown,
@@ -12,7 +12,10 @@ export async function ask(
   dir.requireActor(name);
   try {
     const target = { name, socket: dir.socket(name) };
-    return await call(target, command, args, { timeoutMs: timeout, progress });
+    return await call(target, command, args, {
+      timeoutMs: timeout,
+      progress: quiet ? undefined : progress,
+    });
   } finally {
     clearProgress();
   }

@@ -26,7 +26,7 @@ export function command(
 ): Command {
   const dir = new Option('--dir <dir>', "the deployment's folder")
     .argParser(folderOf)
-    .default(new Folder(process.env.HUSHBUS_DIR || '.hushbus'), '$HUSHBUS_DIR, else .hushbus');
+    .default(new Folder(), '$HUSHBUS_DIR, else .hushbus');
   const limit = new Option('--timeout <time>', 'how long to wait, such as 90s or 5m')
     .argParser(timeoutOf)
     .default(timeoutOf(timeout), timeout);

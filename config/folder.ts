@@ -7,7 +7,7 @@ import { listed, quoted } from '../domain/text.ts';
 export class Folder {
   readonly root: string;
 
-  constructor(dir: string) {
+  constructor(dir = process.env.HUSHBUS_DIR || '.hushbus') {
     this.root = resolve(dir);
   }
 

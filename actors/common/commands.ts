@@ -1,15 +1,17 @@
 // The commands that any running actor can carry out, as far as the log allows its role.
 import * as v from 'valibot';
 import { HushbusError } from '../../domain/errors.ts';
+import { describeSafety } from '../../domain/sharing/condition.ts';
 import { checkDrill } from '../../domain/sharing/health-rules.ts';
 import { seatOf } from '../../domain/sharing/state.ts';
 import type { CommandContext, Commands } from '../control/server.ts';
 import type { Actor } from '../runtime/runtime.ts';
 import type { Settings } from '../runtime/settings.ts';
 import { RefusedError } from '../runtime/writer.ts';
+import { listSecrets } from './listings.ts';
 import { proposalCommands } from './proposals.ts';
 import { requireClients, watchingJobs } from './requests.ts';
-import { headsOfClients, listSecrets, statusOf } from './status.ts';
+import { headsOfClients, type Status, statusOf } from './status.ts';
 
 const maxCheckpoints = 5;
 
@@ -63,13 +65,15 @@ async function verify(actor: Actor, settings: Settings, { signal, progress }: Co
     await actor.until(() => expected.every(reportOf), signal, patienceMs);
 
     const status = await statusOf(actor, signal);
-    const clients = status.clients.map((client) => {
+    const clients = status.clients.map((client): Status['clients'][number] => {
       const report = reportOf(client.name);
       if (!report) return client.state === 'excluded' ? client : { ...client, state: 'offline' };
       if (report.lacks === 0) return client;
       return { ...client, state: report.corrupt ? 'corrupt' : 'stale', lacks: report.lacks };
     });
-    return { ...status, clients };
+    const conditions = clients.map(({ state }) => state);
+    const healthy = status.healthy && conditions.every((condition) => condition === 'valid');
+    return { ...status, clients, healthy, safety: describeSafety(status.threshold, conditions) };
   } finally {
     stop();
   }
@@ -108,7 +112,7 @@ async function checkpoint(actor: Actor, signal: AbortSignal) {
       const { position } = await actor.write({ type: 'checkpoint' }, signal);
       const end = ends.get(position);
       if (end?.covered === position - 1 || tries === maxCheckpoints) {
-        return { events: position, length: end?.length };
+        return { name: actor.name, events: position, length: end?.length };
       }
     }
   } finally {

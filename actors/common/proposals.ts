@@ -9,9 +9,12 @@ import { listed } from '../../domain/text.ts';
 import type { CommandContext, Commands } from '../control/server.ts';
 import type { Actor } from '../runtime/runtime.ts';
 import { RefusedError } from '../runtime/writer.ts';
+import { listProposals } from './listings.ts';
 import { findSecret, watchingJobs } from './requests.ts';
 
 const erasurePatienceMs = 10_000;
+
+export type Committee = ReturnType<typeof committeeOf>;
 
 /** The id of an open proposal for this change, made now if there is none. */
 export async function propose(actor: Actor, change: Change, signal: AbortSignal): Promise<number> {
@@ -38,11 +41,7 @@ export function proposalCommands(actor: Actor): Commands {
 
     propose: (change, { signal }) => propose(actor, v.parse(changeSchema, change), signal),
 
-    committee: async () => {
-      const { seats, threshold } = actor.state.sharing;
-      const roles = [...actor.state.roster.values()].map(({ name, role }) => ({ name, role }));
-      return { clients: [...seats.keys()], threshold, roles };
-    },
+    committee: async () => committeeOf(actor),
 
     async approval(args) {
       const { client, id } = v.parse(v.object({ client: v.string(), id: count }), args);
@@ -59,6 +58,15 @@ export function proposalCommands(actor: Actor): Commands {
       })),
 
     relay: (record, context) => relay(actor, v.parse(anyBytes, record), context),
+  };
+}
+
+function committeeOf({ state }: Actor) {
+  return {
+    clients: [...state.sharing.seats.keys()],
+    threshold: state.sharing.threshold,
+    roles: [...state.roster.values()].map(({ name, role }) => ({ name, role })),
+    proposals: listProposals(state),
   };
 }
 

@@ -1,17 +1,15 @@
-import { describeChange } from '../../domain/governance/change.ts';
 import type { State } from '../../domain/log/state.ts';
 import { describeTolerance } from '../../domain/sharing/committee.ts';
 import { conditionOf, describeSafety } from '../../domain/sharing/condition.ts';
 import { isErased } from '../../domain/sharing/erasure.ts';
-import { currentSecrets } from '../../domain/sharing/state.ts';
 import type { Head } from '../runtime/presence.ts';
 import type { Actor } from '../runtime/runtime.ts';
+import { listProposals, listSecrets } from './listings.ts';
 import { waitingFor } from './requests.ts';
 
 const answerMs = 1000;
 
 export type Status = Awaited<ReturnType<typeof statusOf>>;
-export type SecretListing = ReturnType<typeof listSecrets>[number];
 
 /** The log's picture, and who answers just now. It writes nothing. */
 export async function statusOf(actor: Actor, signal: AbortSignal) {
@@ -50,12 +48,7 @@ export async function statusOf(actor: Actor, signal: AbortSignal) {
     activity: waitingFor(actor),
     clients,
     secrets: listSecrets(state),
-    proposals: [...state.proposals.values()].map(({ id, proposer, change, approvals }) => ({
-      id,
-      proposer,
-      change: describeChange(change),
-      approvals,
-    })),
+    proposals: listProposals(state),
     erasures: erasures.map((each) => ({
       what: each.what,
       owing: each.owing,
@@ -66,19 +59,6 @@ export async function statusOf(actor: Actor, signal: AbortSignal) {
 
 export function headsOfClients(actor: Actor, signal: AbortSignal): Promise<Map<string, Head>> {
   return actor.presence.ask([...actor.state.sharing.seats.keys()], answerMs, signal);
-}
-
-export function listSecrets(state: State) {
-  const iso = (time: number | undefined) =>
-    time === undefined ? time : new Date(time).toISOString();
-  return currentSecrets(state).map((secret) => ({
-    name: secret.name,
-    size: secret.size,
-    readers: secret.readers,
-    needsApproval: secret.needsApproval,
-    dealtAt: iso(secret.dealtAt),
-    renewedAt: iso(secret.renewedAt),
-  }));
 }
 
 function noteOn(state: State, name: string, head: Head | undefined): string | undefined {

@@ -19,6 +19,9 @@ import { type Collection, collect, holdersOf, tooFewShares } from './collect.ts'
 
 const getSchema = v.object({ name: v.string(), viaCascade: v.optional(v.boolean(), false) });
 
+/** `bad` names the clients that sent a bad share. A proposal must be approved first. */
+export type Recovered = { bytes: Uint8Array; bad: string[] } | { proposal: number };
+
 /** The ways in which a reader can reach the clients. */
 export interface Routes {
   readonly direct: AskPrivately;
@@ -31,7 +34,7 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Behavi
   const { crypto, random } = actor.world;
   const turns = new Turns(maxOpenRecoveries / 2);
 
-  async function get(args: unknown, context: CommandContext) {
+  async function get(args: unknown, context: CommandContext): Promise<Recovered> {
     const { name, viaCascade } = v.parse(getSchema, args);
     const secret = findSecret(actor, name);
     const objection = checkReader(actor.state, secret, required(actor.me, 'the reader'));

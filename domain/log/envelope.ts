@@ -7,7 +7,7 @@ import { actorName, anyBytes, count, time } from './fields.ts';
 const formatVersion = 1;
 const bodyOffset = 1 + 32 + 64;
 
-const bodySchema = v.strictObject({
+export const bodySchema = v.strictObject({
   deployment: anyBytes,
   sender: actorName,
   sequence: count,

@@ -1,0 +1,45 @@
+import type { Committee } from '../actors/common/proposals.ts';
+import { readCard } from '../config/card.ts';
+import { HushbusError } from '../domain/errors.ts';
+import { command } from './command.ts';
+import { enrol } from './enrol.ts';
+import { askFirst } from './local-actors.ts';
+import { actorNames, newLocalCard } from './newcomer.ts';
+import { carriersOf, type ProposingOptions, proposeChange, proposeOption } from './proposal.ts';
+import { say } from './terminal.ts';
+
+export const admit = command('admit', {
+  summary: 'give an actor a new key, or add a user, once the operators approve',
+  examples: ['hushbus admit client-2', 'hushbus admit user-2 --card user-2.card'],
+})
+  .argument('<name>', 'a client to bring back, an actor whose key is lost, or a new user')
+  .option('--card <file>', 'its card from `hushbus keygen`, if it lives on another machine')
+  .addOption(proposeOption())
+  .action(async (name: string, options: ProposingOptions & { card?: string }) => {
+    actorNames([name]);
+    const carriers = carriersOf(options, name);
+    const committee = await askFirst<Committee>(options, carriers, 'committee');
+    const known = committee.roles.find((member) => member.name === name)?.role;
+    if (
+      known === 'client' ? !committee.clients.includes(name) : !known && name.startsWith('client-')
+    ) {
+      const mistake = `${name} is not in the committee. Use \`hushbus reshare --add ${name}\`.`;
+      throw new HushbusError(mistake, 'usage');
+    }
+
+    const card = options.card
+      ? readCard(options.card)
+      : await newLocalCard(options, committee, name, known ?? 'user');
+    if (card.member.name !== name) {
+      throw new HushbusError(`${options.card} is the card of ${card.member.name}`, 'usage');
+    }
+
+    const proposing = proposeChange(options, { kind: 'admit', card: card.member }, carriers);
+    // A local actor's old login is gone already, whatever becomes of the proposal.
+    const isDone = await (options.card ? proposing : proposing.finally(() => enrol(options, card)));
+    if (options.card) await enrol(options, card);
+    if (isDone)
+      say(
+        `Admitted ${name}${known === 'client' ? ', whose shares are repaired as it starts' : ''}.`,
+      );
+  });

@@ -1,0 +1,18 @@
+import { quoted } from '../domain/text.ts';
+import { command } from './command.ts';
+import { askFirst } from './local-actors.ts';
+import { carriersOf, type ProposingOptions, proposeChange, proposeOption } from './proposal.ts';
+import { say } from './terminal.ts';
+
+export const remove = command('delete', {
+  summary: 'have the clients erase their shares of a secret, once the operators approve',
+  examples: ['hushbus delete db-key'],
+})
+  .argument('<name>')
+  .addOption(proposeOption())
+  .action(async (name: string, options: ProposingOptions) => {
+    const secret = await askFirst<number>(options, carriersOf(options), 'secretId', name);
+    if (await proposeChange(options, { kind: 'delete', secret, name })) {
+      say(`Deleted ${quoted(name)}: too few shares are left to recover it.`);
+    }
+  });

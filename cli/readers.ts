@@ -1,0 +1,34 @@
+import type { SecretListing } from '../actors/common/listings.ts';
+import { quoted } from '../domain/text.ts';
+import { command, repeated } from './command.ts';
+import { askFirst } from './local-actors.ts';
+import { actorNames } from './newcomer.ts';
+import { carriersOf, type ProposingOptions, proposeChange, proposeOption } from './proposal.ts';
+import { output, say } from './terminal.ts';
+
+interface ReadersOptions extends ProposingOptions {
+  readonly add?: string[];
+  readonly remove?: string[];
+}
+
+export const readers = command('readers', {
+  summary: 'show who may recover a secret, or change that once the operators approve',
+  examples: ['hushbus readers db-key', 'hushbus readers db-key --add user-2 --remove user-1'],
+})
+  .argument('<name>')
+  .option('--add <reader>', 'a user or client', repeated)
+  .option('--remove <reader>', 'a present reader', repeated)
+  .addOption(proposeOption())
+  .action(async (name: string, options: ReadersOptions) => {
+    const carriers = carriersOf(options);
+    const secret = await askFirst<number>(options, carriers, 'secretId', name);
+    const [add, remove] = [actorNames(options.add), actorNames(options.remove)];
+
+    if (add.length + remove.length === 0) {
+      const secrets = await askFirst<SecretListing[]>(options, carriers, 'list');
+      const names = secrets.find((each) => each.name === name)?.readers ?? [];
+      await output(names.map((reader) => `${reader}\n`).join(''));
+    } else if (await proposeChange(options, { kind: 'readers', secret, name, add, remove })) {
+      say(`Changed the readers of ${quoted(name)}.`);
+    }
+  });

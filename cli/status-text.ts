@@ -1,0 +1,36 @@
+import type { Status } from '../actors/common/status.ts';
+import { counted, listed } from '../domain/text.ts';
+import { moment, table } from './format.ts';
+
+export function statusText(status: Status): string {
+  const { epoch, renewedAt, secrets, events, proposals, erasures, threshold, activity } = status;
+  const round = `Round ${epoch}, since ${moment(renewedAt)}`;
+  return [
+    `${status.safety}\n`,
+    clientLines(status),
+    warningLines(status),
+    `\n${round}: ${counted(secrets.length, 'secret')}, ${counted(events, 'event')}.\n`,
+    `${status.tolerance}\n`,
+    activity ? `Just now, ${activity}.\n` : '',
+    ...proposals.map(
+      ({ id, proposer, change, approvals }) =>
+        `Proposal ${id}, by ${proposer}, to ${change}: ${approvals.length} of ${threshold} approvals (${listed(approvals)}).\n`,
+    ),
+    ...erasures.map(
+      ({ what, owing, complete }) =>
+        `Yet to attest erasure of ${what}: ${listed(owing)}${complete ? ' (too few to be of use)' : ''}.\n`,
+    ),
+  ].join('');
+}
+
+export function clientLines({ clients }: Status): string {
+  return table(
+    clients.map(({ name, state, note }) => [name, state, note ?? '']),
+    '  ',
+  );
+}
+
+export function warningLines({ alarms, troubles }: Status): string {
+  const lines = [...alarms.map((alarm) => `ALARM: ${alarm}`), ...troubles];
+  return lines.map((line) => `${line}\n`).join('');
+}

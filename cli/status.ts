@@ -1,0 +1,19 @@
+import type { Status } from '../actors/common/status.ts';
+import { type CommonOptions, command } from './command.ts';
+import { json } from './format.ts';
+import { allRoles, askRole } from './local-actors.ts';
+import { processesOf } from './processes.ts';
+import { statusText } from './status-text.ts';
+import { output } from './terminal.ts';
+
+export const status = command('status', {
+  summary: 'show how the deployment stands; exits 1 when redundancy is down or an alarm stands',
+  examples: ['hushbus status', 'hushbus status --json'],
+})
+  .option('--json', 'print JSON')
+  .action(async (options: CommonOptions & { json?: true }) => {
+    const report = await askRole<Status>(options, allRoles, 'status');
+    const processes = await processesOf(options.dir);
+    await output(options.json ? json({ ...report, processes }) : statusText(report));
+    if (!report.healthy) process.exitCode = 1;
+  });
