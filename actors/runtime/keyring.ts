@@ -23,7 +23,7 @@ const fileSchema = v.pipe(
 interface Key {
   readonly seed: Uint8Array;
   readonly signer: Signer;
-  /** The attempt that it was made for, or the position of its admission. */
+  /** The attempt that it was made for, or the position just before its admission. */
   readonly since: number;
 }
 
@@ -80,8 +80,10 @@ export class Keyring {
       return;
     }
 
+    // The event that admits a newcomer can also open the attempt in which it promises a next key.
+    const since = me.admittedAt - 1;
     sync();
-    this.#replace(this.#load(offeredFile).map((key) => ({ ...key, since: me.admittedAt })));
+    this.#replace(this.#load(offeredFile).map((key) => ({ ...key, since })));
     this.disk.remove(offeredFile);
   }
 
