@@ -1,5 +1,6 @@
 import { shareService } from '../../domain/sharing/share-request.ts';
 import { cascadeService } from '../cascade/service.ts';
+import { confirmsCopy } from '../common/copies.ts';
 import { reader } from '../reader/reader.ts';
 import type { Behaviour } from '../runtime/actor.ts';
 import type { AskPrivately, PrivateLinks } from '../runtime/links.ts';
@@ -28,6 +29,7 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): B
     timeouts(actor, settings),
     upkeep(actor, settings),
     checkpoints(actor),
+    confirmsCopy(actor),
     reader(actor, settings, { direct: ask }),
     { stop: links.serve(shareService, release) },
     cascadeService(actor, shareService, release),

@@ -7,6 +7,7 @@ import { type Secret, secretNamed, type Task } from '../../domain/sharing/state.
 import { listed, quoted } from '../../domain/text.ts';
 import type { CommandContext } from '../control/server.ts';
 import type { Actor } from '../runtime/runtime.ts';
+import { awaitCopies } from './copies.ts';
 
 /** How long a command waits for clients that the log says are away. They may be restarting. */
 export const missingClientsMs = 3000;
@@ -27,7 +28,7 @@ export async function requireClients(actor: Actor, task: Task, signal: AbortSign
 
 /**
  * Lets `work` ask for jobs and await their ends, and shows progress meanwhile. `endOf` throws if
- * the job fails. Otherwise it tells what was done, which is then durable in this actor's log.
+ * the job fails. Otherwise it tells what was done, which no loss of the bus can then undo.
  */
 export async function watchingJobs<T>(
   actor: Actor,
@@ -45,6 +46,7 @@ export async function watchingJobs<T>(
     const { kind, text } = required(ends.get(job), 'the outcome');
     if (kind === 'failed') throw new HushbusError(text);
     actor.copy.sync();
+    await awaitCopies(actor, text, signal);
     return text;
   }).finally(stop);
 }

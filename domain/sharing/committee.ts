@@ -21,6 +21,11 @@ export function quorum(size: number, threshold: number): number {
   return Math.min(size, Math.max(threshold + Math.max(budget, 1), overlap));
 }
 
+/** So many that every quorum includes an honest one of them, and no fewer than recover a secret. */
+export function copiesNeeded(size: number, threshold: number): number {
+  return Math.max(threshold, size - quorum(size, threshold) + faultBudget(size, threshold) + 1);
+}
+
 export function describeTolerance(size: number, threshold: number): string {
   const budget = faultBudget(size, threshold);
   return [
