@@ -1,0 +1,139 @@
+import { sameBytes } from '../../../domain/bytes.ts';
+import { agree, ancestorAt, extendsFrom, Histories } from './histories.ts';
+import { sameState } from './same-state.ts';
+import { Secrets } from './secrets.ts';
+import { Violation } from './violation.ts';
+
+/** What must hold after every step. Only what the step changed is looked at again. */
+export class Invariants {
+  #sim;
+  /** For each machine: where its log ends, where the durable part does, and what was last seen. */
+  #views = new Map();
+  #secretsAreDue = false;
+
+  constructor(sim) {
+    this.#sim = sim;
+    this.secrets = new Secrets(sim.crypto);
+    this.histories = new Histories(sim.crypto, sim.founding, ({ entry }) => {
+      const texts = sim.verbose
+        ? [entry.describe(), ...entry.outcomes.map(({ text }) => text)]
+        : [];
+      sim.say('log', String(entry.position), texts.join('. '));
+      this.#checkBlame(entry);
+    });
+  }
+
+  /** Where this machine's copy of the log ends. */
+  placeOf(machine) {
+    return this.#look(machine).place;
+  }
+
+  /** The dealer has told its caller that this secret is safe. */
+  acknowledged(dealer, name) {
+    this.secrets.commit(this.placeOf(dealer), name);
+    this.#secretsAreDue = true;
+  }
+
+  check() {
+    const { machines, bus } = this.#sim;
+    this.histories.endOf(bus.stream);
+    for (const machine of machines) {
+      const view = this.#look(machine);
+      if (machine.isFaulty || !machine.actor) continue;
+      this.#checkReplay(machine, view);
+      this.#checkAgreement(machine, view);
+    }
+
+    if (!this.#secretsAreDue) return;
+    this.#secretsAreDue = false;
+    const isClient = ({ machine }) => machine.role === 'client' && !machine.isThief;
+    this.secrets.check([...this.#views.values()].filter(isClient));
+  }
+
+  /** Takes nothing for granted, so it also finds a state that was changed in place. */
+  checkAfresh() {
+    const replays = new Map();
+    for (const machine of this.#sim.machines) {
+      if (machine.isFaulty || !machine.actor) continue;
+      const place = this.placeOf(machine);
+      if (!replays.has(place)) replays.set(place, this.histories.replayTo(place));
+      if (sameState(machine.actor.replay.progress, replays.get(place).progress, true)) continue;
+      throw new Violation('replay', `a new replay of its log is not the state of ${machine.name}`);
+    }
+  }
+
+  #look(machine) {
+    const { root } = this.histories;
+    const { disk } = machine;
+    if (!this.#views.has(machine))
+      this.#views.set(machine, { machine, place: root, durable: root });
+    const view = this.#views.get(machine);
+    const file = disk.logs.get('log');
+    if (!file || view.changes === disk.changes) return view;
+
+    const from = view.cuts === disk.cuts ? view.place : root;
+    const place = this.histories.readOn(file, from, file.length);
+    if (!machine.isFaulty && !extendsFrom(place, view.durable)) {
+      throw new Violation('agreement', `${machine.name} went back on a log that it had synced`);
+    }
+    let durable = place;
+    while (durable.parent && durable.offset > file.synced) durable = durable.parent;
+
+    const shares = disk.files.get('shares');
+    const hasMoved = durable.state.sharing.changedAt !== view.durable.state.sharing.changedAt;
+    this.#secretsAreDue ||= shares !== view.shares || hasMoved;
+    return Object.assign(view, { place, durable, shares, changes: disk.changes, cuts: disk.cuts });
+  }
+
+  /** Replay equals live state: the actor believes just what its file says to a fresh reader. */
+  #checkReplay({ actor, name }, view) {
+    const { replay } = actor;
+    const { place } = view;
+    if (view.checkedState === replay.state && view.checkedPlace === place) return;
+    const isSame =
+      replay.position === place.position &&
+      sameBytes(replay.hash, place.hash) &&
+      sameState(replay.state, place.state);
+    if (!isSame) {
+      throw new Violation('replay', `at event ${place.position}, ${name} differs from its own log`);
+    }
+    [view.checkedState, view.checkedPlace] = [replay.state, place];
+  }
+
+  /**
+   * Honest actors agree or raise an alarm. Two that are shown different histories cannot know it
+   * yet. But none works on with a bus that contradicts it, and none raises an alarm without cause.
+   */
+  #checkAgreement({ actor, name, connection }, { place }) {
+    const { bus, machines } = this.#sim;
+    if (!this.histories.hasBranched) {
+      if (!actor.fork) return;
+      throw new Violation('agreement', `there is one history, yet ${name} says: ${actor.fork}`);
+    }
+
+    const isReading = connection.following === connection.session;
+    if (!isReading || actor.inStepSince === undefined) return;
+    const shown = this.histories.endOf(bus.streamOf(name));
+    if (agree(place, shown)) return;
+    const others = machines.filter((each) => agree(this.placeOf(each), shown)).length;
+    const { position } = ancestorAt(place, shown.position);
+    throw new Violation(
+      'agreement',
+      `${name} works on, though by event ${position} it differs from the bus and ${others} others`,
+    );
+  }
+
+  /** No honest actor is blamed, in any history. */
+  #checkBlame({ event, sender, outcomes, position }) {
+    const faulty = this.#sim.machines.filter(({ isFaulty }) => isFaulty).map(({ name }) => name);
+    const accused = outcomes
+      .filter(({ kind }) => kind === 'blamed' || kind === 'alarm')
+      .map(({ text }) => text.split(' ')[0]);
+    if (event?.type === 'recovery.finished' && !faulty.includes(sender)) accused.push(...event.bad);
+
+    const victim = accused.find((name) => !faulty.includes(name));
+    if (!victim) return;
+    const said = outcomes.map(({ text }) => text).join('; ');
+    throw new Violation('blame', `event ${position} names ${victim}, who is honest: ${said}`);
+  }
+}

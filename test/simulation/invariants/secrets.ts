@@ -1,0 +1,126 @@
+import { decodeHeld } from '../../../actors/client/share-store.ts';
+import { sameBytes, toHex } from '../../../domain/bytes.ts';
+import { commit, pointsOf } from '../../../domain/sharing/commitments.ts';
+import { quorum } from '../../../domain/sharing/committee.ts';
+import { decodeShares, interpolate } from '../../../domain/sharing/polynomial.ts';
+import { decryptSecret } from '../../../domain/sharing/secret-box.ts';
+import { currentSecrets } from '../../../domain/sharing/state.ts';
+import { ancestorAt, extendsFrom } from './histories.ts';
+import { Violation } from './violation.ts';
+
+/**
+ * A committed secret is recoverable: were the power to fail everywhere now and the bus be lost,
+ * the honest clients' disks alone would give back the bytes that were put.
+ */
+export class Secrets {
+  /** What was put under each name, whether or not it was ever acknowledged. */
+  #offered = new Map();
+  /** The places where committed secrets were dealt. */
+  #committed = new Set();
+  #doomed = new Set();
+  #opened = new Set();
+  #crypto;
+
+  constructor(crypto) {
+    this.#crypto = crypto;
+  }
+
+  offered(name, bytes) {
+    this.#offered.set(name, [...(this.#offered.get(name) ?? []), bytes]);
+  }
+
+  wasOffered(name, bytes) {
+    return this.#offered.get(name)?.some((each) => sameBytes(each, bytes)) ?? false;
+  }
+
+  /** Only an operator's signature excuses the loss of a secret. */
+  approved({ kind, secret }) {
+    if (kind === 'delete' || kind === 'replace') this.#doomed.add(secret);
+  }
+
+  /** The secret of this name at `place`, or every secret there, counts as committed. */
+  commit(place, only) {
+    for (const { id, name } of currentSecrets(place.state)) {
+      if (this.#offered.has(name) && name === (only ?? name)) {
+        this.#committed.add(ancestorAt(place, id));
+      }
+    }
+  }
+
+  /** Each of `clients` has its machine and the `durable` end of its log. */
+  check(clients) {
+    const honest = clients.filter(({ machine }) => !machine.isFaulty);
+    const places = [...new Set(honest.map(({ durable }) => durable))];
+    for (const place of places) {
+      const { seats, threshold } = place.state.sharing;
+      const holders = clients.filter(
+        ({ machine, durable }) => seats.has(machine.name) && extendsFrom(durable, place),
+      );
+      if (holders.length >= quorum(seats.size, threshold)) this.commit(place);
+    }
+
+    for (const deal of this.#committed) {
+      if (this.#doomed.has(deal.position)) continue;
+      const disks = honest.map(({ machine }) => machine);
+      if (places.some((place) => this.#opens(deal, place, disks))) continue;
+      const { name } = deal.entry.event;
+      throw new Violation('recoverable', `the honest clients' disks no longer give "${name}"`);
+    }
+  }
+
+  #opens(deal, place, machines) {
+    const { secrets, seats, threshold } = place.state.sharing;
+    const secret = secrets.get(deal.position);
+    if (!secret || !extendsFrom(place, deal)) return false;
+
+    const held = machines
+      .filter(({ name }) => seats.has(name))
+      .flatMap(({ name, disk }) =>
+        sharesOn(disk)
+          .filter((each) => each.secret === secret.id && each.version === secret.version)
+          .map(({ share }) => [seats.get(name).index, share]),
+      );
+    return subsets(held, threshold).some((shares) => this.#gives(deal, secret, new Map(shares)));
+  }
+
+  #gives(deal, secret, shares) {
+    const constant = interpolate(shares, 0);
+    const pledge = toHex(secret.commitments.subarray(0, 32));
+    const key = `${deal.position} ${pledge} ${constant.value} ${constant.blinding}`;
+    if (this.#opened.has(key)) return true;
+
+    const { name, ciphertext } = deal.entry.event;
+    const label = { deployment: deal.state.deployment, name };
+    const bytes = decryptSecret(this.#crypto, constant.value, label, ciphertext);
+    if (!bytes || !this.wasOffered(name, bytes)) return false;
+    if (!commit(constant).equals(pointsOf(secret.commitments)[0])) return false;
+    this.#opened.add(key);
+    return true;
+  }
+}
+
+const decoded = new WeakMap();
+
+/** Every share in a folder, current or not. */
+export function sharesOn(disk) {
+  const file = disk.files.get('shares');
+  if (!file) return [];
+  if (!decoded.has(file)) {
+    const all = decodeHeld(file).map((held) => ({
+      ...held,
+      share: decodeShares(held.bytes, 1)?.[0],
+    }));
+    decoded.set(
+      file,
+      all.filter(({ share }) => share),
+    );
+  }
+  return decoded.get(file);
+}
+
+export function subsets(items, size) {
+  if (size === 0) return [[]];
+  return items.flatMap((item, k) =>
+    subsets(items.slice(k + 1), size - 1).map((rest) => [item, ...rest]),
+  );
+}

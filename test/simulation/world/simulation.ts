@@ -1,0 +1,214 @@
+import { setImmediate as quiet } from 'node:timers/promises';
+import { offerKey } from '../../../actors/runtime/keyring.ts';
+import { sign } from '../../../domain/log/envelope.ts';
+import { found } from '../../../domain/log/founding.ts';
+import { Invariants } from '../invariants/invariants.ts';
+import { Violation } from '../invariants/violation.ts';
+import { MemoryBus } from './bus.ts';
+import { rememberingProvider } from './crypto.ts';
+import { Dice } from './dice.ts';
+import { Crash, Machine } from './machine.ts';
+import { Time } from './time.ts';
+
+const maxSteps = 1_000_000;
+const defaults = { seed: 1, clients: 4, threshold: 2, users: 1, mixes: 0 };
+const defaultSettings = { drills: true, renewEveryMs: 86_400_000, roundTimeoutMs: 5000 };
+
+/**
+ * Founds and starts a deployment, and runs `script` in it, checking the invariants after every
+ * step. The script may await only what happens inside the simulation.
+ */
+export async function simulate(options, script) {
+  const sim = new Simulation({ ...defaults, ...options });
+  const onRejection = (error) => error instanceof Crash || sim.fail(error);
+  process.on('unhandledRejection', onRejection);
+
+  let outcome;
+  sim
+    .startAll()
+    .then(() => script(sim))
+    .then((value) => {
+      outcome = { value };
+    }, sim.fail);
+
+  try {
+    for (;;) {
+      await quiet();
+      sim.check();
+      if (outcome) return outcome.value;
+      if (++sim.steps > maxSteps) throw new Violation('liveness', 'the actors never come to rest');
+      sim.step();
+    }
+  } finally {
+    process.off('unhandledRejection', onRejection);
+  }
+}
+
+/** A deployment in memory, and what its people can do to it. */
+class Simulation {
+  time = new Time();
+  crypto = rememberingProvider();
+  machines = [];
+  /** Each client's operator's key, which is on no machine. */
+  operators = new Map();
+  steps = 0;
+  #failure;
+  #waiters = new Set();
+
+  constructor({ seed, clients, threshold, users, mixes, settings, verbose }) {
+    Object.assign(this, { seed, verbose, startedAt: this.time.now, dice: new Dice(seed) });
+    this.settings = { ...defaultSettings, ...settings };
+    this.bus = new MemoryBus(this.time, this.dice);
+
+    const several = (role, count) =>
+      Array.from({ length: count }, (_, k) => this.newCard(`${role}-${k + 1}`, role));
+    const members = [
+      this.newCard('dealer', 'dealer'),
+      ...several('client', clients),
+      ...several('mix', mixes),
+      ...several('user', users),
+    ];
+    const world = { crypto: this.crypto, random: this.#random, now: this.time.now };
+    const charter = { threshold, drills: true, members };
+    this.founding = found(world, this.machine('dealer').firstKey, charter).record;
+    this.invariants = new Invariants(this);
+  }
+
+  /** The log's state, by the bus's first history alone. */
+  get state() {
+    return this.invariants.histories.endOf(this.bus.stream).state;
+  }
+
+  machine(name) {
+    return this.machines.find((machine) => machine.name === name);
+  }
+
+  /** Makes a new signing key on the machine of this name, and the machine if there is none. */
+  newCard(name, role) {
+    if (!this.machine(name)) this.machines.push(new Machine(this, name, role));
+    const machine = this.machine(name);
+    const signer = offerKey(machine.disk.mount(), this.crypto, this.#random);
+    machine.firstKey ??= signer;
+    if (role !== 'client') return { name, role, key: signer.publicKey };
+
+    if (!this.operators.has(name)) this.operators.set(name, this.crypto.ed25519(this.#random(32)));
+    return { name, role, key: signer.publicKey, operatorKey: this.operators.get(name).publicKey };
+  }
+
+  async startAll() {
+    for (const machine of this.machines) machine.start();
+    const isReady = ({ actor }) =>
+      actor?.inStepSince !== undefined &&
+      [...actor.state.sharing.seats.values()].every(({ away }) => !away);
+    await this.until(() => this.machines.every(isReady), 'everyone is ready');
+  }
+
+  /** A machine of a thief's own, not yet started, with a copy of this actor's folder. */
+  steal(name) {
+    const { role, disk } = this.machine(name);
+    const thief = new Machine(this, name, role, disk.copy());
+    thief.isFaulty = true;
+    thief.isThief = true;
+    this.machines.push(thief);
+    return thief;
+  }
+
+  corrupt(name, lie) {
+    Object.assign(this.machine(name), { lie, isFaulty: true });
+  }
+
+  call(name, command, args) {
+    return this.machine(name).call(command, args);
+  }
+
+  async put(name, bytes, terms = {}) {
+    const dealer = this.machine('dealer');
+    if (!dealer.isFaulty) this.invariants.secrets.offered(name, bytes);
+    const result = await dealer.call('put', { name, bytes, ...terms });
+    this.invariants.acknowledged(dealer, name);
+    return result;
+  }
+
+  async get(name, reader = 'user-1', terms = {}) {
+    return (await this.call(reader, 'get', { name, ...terms })).bytes;
+  }
+
+  /** These clients' operators sign the proposal, in turn. Gives the last one's result. */
+  async approve(id, clients, via = 'dealer') {
+    let result;
+    for (const client of clients) {
+      const { body } = await this.call(via, 'approval', { client, id });
+      this.invariants.secrets.approved(body.event.change);
+      result = await this.call(via, 'relay', sign(this.operators.get(client), 'event', body));
+    }
+    return result;
+  }
+
+  /** Proposes a change, and has just enough operators approve it. */
+  async enact(change, via = 'dealer') {
+    const id = await this.call(via, 'propose', change);
+    const { clients, threshold } = await this.call(via, 'committee');
+    return this.approve(id, clients.slice(0, threshold), via);
+  }
+
+  admit(name, via = 'dealer') {
+    return this.enact({ kind: 'admit', card: this.newCard(name, this.machine(name).role) }, via);
+  }
+
+  reshare({ threshold, add = [], remove = [] }) {
+    const cards = add.map((name) => this.newCard(name, 'client'));
+    for (const name of add) this.machine(name).start();
+    return this.enact({ kind: 'reshare', threshold, add: cards, remove });
+  }
+
+  async freeze(client, via = 'dealer') {
+    const { body } = await this.call(via, 'freezing', client);
+    return this.call(via, 'relay', sign(this.operators.get(client), 'event', body));
+  }
+
+  sleep(ms) {
+    return new Promise((resolve) => this.time.after(ms, resolve));
+  }
+
+  /** Waits for something that must happen. `holds` is asked after every step. */
+  until(holds, what = String(holds), ms = 120_000) {
+    return new Promise((resolve, reject) => {
+      const end = (settle) => {
+        this.#waiters.delete(check);
+        cancel();
+        this.time.after(0, settle);
+      };
+      const check = () => holds() && end(resolve);
+      const cancel = this.time.after(ms, () =>
+        end(() => reject(new Violation('liveness', `waited ${ms / 1000} s until ${what}`))),
+      );
+      this.#waiters.add(check);
+    });
+  }
+
+  say(name, level, message) {
+    if (!this.verbose) return;
+    const seconds = ((this.time.now - this.startedAt) / 1000).toFixed(3).padStart(8);
+    console.log(`${seconds} ${name.padEnd(9)} ${level.padEnd(5)} ${message}`);
+  }
+
+  fail = (error) => {
+    this.#failure ??= { error };
+  };
+
+  step() {
+    try {
+      this.time.step();
+    } catch (error) {
+      if (!(error instanceof Crash)) throw error;
+    }
+  }
+
+  check() {
+    this.invariants.check();
+    if (this.#failure) throw this.#failure.error;
+    for (const check of this.#waiters) check();
+  }
+
+  #random = (length) => this.dice.bytes(length);
+}
