@@ -1,13 +1,18 @@
 import type { FileVerdict } from '../actors/audit/audit-file.ts';
 import { type StoryLine, storyOf, summaryOf } from '../actors/audit/story.ts';
+import type { VerdictWords } from '../actors/dashboard/view.ts';
 import { HushbusError } from '../domain/errors.ts';
 import type { AuditOptions } from '../domain/log/audit.ts';
 import type { State } from '../domain/log/state.ts';
 import { counted, listed, quoted } from '../domain/text.ts';
+import { startReport } from './audit-report.ts';
 import { type CommonOptions, command, wholeNumber } from './command.ts';
 import { json, moment, table } from './format.ts';
+import { writeOutFile } from './out-file.ts';
 import { readLog } from './read-log.ts';
 import { output, progress } from './terminal.ts';
+
+type Options = CommonOptions & AuditOptions & { json?: true; html?: string };
 
 /** After damage, or under a flood of junk, nearly every record is refused. */
 const maxRefusalsShown = 50;
@@ -18,6 +23,7 @@ export const audit = command('audit', {
     'hushbus audit',
     'hushbus audit audit.log --expect 214:9f2c...',
     'hushbus audit audit.log --until 40',
+    'hushbus audit audit.log --html report.html',
   ],
 })
   .argument('[file]', 'an export; it needs no server, folder or key')
@@ -28,38 +34,41 @@ export const audit = command('audit', {
     wholeNumber(1, Number.MAX_SAFE_INTEGER),
   )
   .option('--expect <checkpoint>', 'require the log to contain what an earlier audit saw')
-  .action(
-    async (file: string | undefined, options: CommonOptions & AuditOptions & { json?: true }) => {
-      // The story is printed as it is read, so memory does not grow with the log.
-      let told = 0;
-      let refusals = 0;
-      const print = (line: StoryLine) => {
-        if (!options.json) return lineText(line);
-        return `${told++ === 0 ? '{"story":[\n' : ','}${json(line)}`;
-      };
+  .option('--html <file>', 'also write a report that any browser opens')
+  .action(async (file: string | undefined, options: Options) => {
+    const report = options.html === undefined ? undefined : await startReport(options.html, file);
 
-      const verdict = await readLog(file, options, (entry) => {
-        if (entry.position % 2000 === 0) progress(`checking event ${entry.position}`);
-        const lines = storyOf(entry).filter(
-          ({ kind }) => kind !== 'refused' || options.json || ++refusals <= maxRefusalsShown,
-        );
-        return lines.length > 0 ? output(lines.map(print).join('')) : undefined;
-      });
+    // The story is printed as it is read, so memory does not grow with the log.
+    let told = 0;
+    let refusals = 0;
+    const print = (line: StoryLine) => {
+      if (!options.json) return lineText(line);
+      return `${told++ === 0 ? '{"story":[\n' : ','}${json(line)}`;
+    };
 
-      const { state, ...rest } = verdict;
-      const closing = json({ ...rest, state: state && summaryOf(state) }).slice(1);
-      await output(
-        options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : verdictText(verdict),
+    const verdict = await readLog(file, options, (entry, _, state) => {
+      report?.add(entry, state);
+      if (entry.position % 2000 === 0) progress(`checking event ${entry.position}`);
+      const lines = storyOf(entry).filter(
+        ({ kind }) => kind !== 'refused' || options.json || ++refusals <= maxRefusalsShown,
       );
-      if (!verdict.clean) process.exitCode = 1;
-      else if (options.until && options.until > verdict.events) {
-        throw new HushbusError(
-          `the log has no event ${options.until}: it ends at ${verdict.events}`,
-          'usage',
-        );
-      }
-    },
-  );
+      return lines.length > 0 ? output(lines.map(print).join('')) : undefined;
+    });
+
+    const { state, ...rest } = verdict;
+    const closing = json({ ...rest, state: state && summaryOf(state) }).slice(1);
+    await output(
+      options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : verdictText(verdict),
+    );
+    if (report && options.html) writeOutFile(options.html, report.html(wordsFor(verdict)));
+    if (!verdict.clean) process.exitCode = 1;
+    else if (options.until && options.until > verdict.events) {
+      throw new HushbusError(
+        `the log has no event ${options.until}: it ends at ${verdict.events}`,
+        'usage',
+      );
+    }
+  });
 
 function lineText({ position, time, kind, level, text }: StoryLine): string {
   const mark = level === 'alarm' || kind === 'alarm' ? 'ALARM: ' : level ? 'Warning: ' : '';
@@ -67,22 +76,36 @@ function lineText({ position, time, kind, level, text }: StoryLine): string {
 }
 
 function verdictText(verdict: FileVerdict): string {
-  const { state, events, covered, refused, damage, alarms, checkpoint, unsealed } = verdict;
-  if (damage) return `\nDAMAGED. The first bad event is ${damage.position}: ${damage.cause}.\n`;
+  const { state, events, damage } = verdict;
+  const { notes, headline, checkpoint } = wordsFor(verdict);
+  const lines = [...notes, headline, checkpoint].filter(Boolean);
+  return `${state && !damage ? stateText(state, events) : ''}\n${lines.join('\n')}\n`;
+}
 
-  const lines = [
+function wordsFor(verdict: FileVerdict): VerdictWords {
+  const { clean, events, covered, refused, damage, alarms, checkpoint, unsealed } = verdict;
+  if (damage) {
+    const headline = `DAMAGED. The first bad event is ${damage.position}: ${damage.cause}.`;
+    return { clean, headline, notes: [], doubtfulFrom: damage.position };
+  }
+
+  const notes = [
     refused > 0 &&
       `${counted(refused, 'record')} refused, which changed nothing${refused > maxRefusalsShown ? '; --json lists them all' : ''}.`,
     unsealed && "The file has no closing digest: it is an actor's own copy, or was cut short.",
     covered < events - 1 &&
       `No checkpoint covers events ${covered + 1} to ${events}, so their order is the bus's word.`,
     ...alarms.map((alarm) => `ALARM: ${alarm}.`),
-    alarms.length > 0
-      ? `NOT CLEAN: the ${counted(events, 'event')} are intact, but an alarm stands.`
-      : `Clean: ${counted(events, 'event')}, with every signature, chain and commitment checked.`,
-    `Checkpoint to keep for --expect: ${checkpoint}`,
   ];
-  return `${state ? stateText(state, events) : ''}\n${lines.filter(Boolean).join('\n')}\n`;
+  return {
+    clean,
+    headline:
+      alarms.length > 0
+        ? `NOT CLEAN: the ${counted(events, 'event')} are intact, but an alarm stands.`
+        : `Clean: ${counted(events, 'event')}, with every signature, chain and commitment checked.`,
+    notes: notes.filter((note) => typeof note === 'string'),
+    checkpoint: `Checkpoint to keep for --expect: ${checkpoint}`,
+  };
 }
 
 function stateText(state: State, events: number): string {

@@ -50,7 +50,12 @@ export const run = command('run', {
 
     try {
       const running = await start(dir, config, name);
-      offer({ ...running.commands, processes: async () => ({ [name]: process.pid }) });
+      const dashboard = await dashboardCommands(running, dir, config);
+      offer({
+        ...running.commands,
+        ...dashboard,
+        processes: async () => ({ [name]: process.pid }),
+      });
       if (metrics) {
         const { serveMonitoring } = await import('../actors/monitoring/server.ts');
         await serveMonitoring(running.actor, metrics.host.replace(/[[\]]/g, ''), metrics.port);
@@ -103,6 +108,20 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
       },
     },
   });
+}
+
+/** Other roles never load the web server. */
+async function dashboardCommands(
+  running: RunningActor,
+  dir: Folder,
+  config: Config,
+): Promise<Commands> {
+  const { name } = running.actor;
+  if (readCard(dir.card(name)).member.role !== 'dashboard') return {};
+  const { serveDashboard } = await import('../actors/dashboard/server.ts');
+  const options = { folder: dir.actor(name), port: config.dashboard.port, drills: config.drills };
+  const url = await serveDashboard(running, options);
+  return { address: async () => url };
 }
 
 function listenAddress(text: string): Address {

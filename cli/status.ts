@@ -1,5 +1,6 @@
 import type { Status } from '../actors/common/status.ts';
 import { type CommonOptions, command } from './command.ts';
+import { dashboardUrlOf } from './dashboard-url.ts';
 import { json } from './format.ts';
 import { allRoles, askRole } from './local-actors.ts';
 import { processesOf } from './processes.ts';
@@ -14,6 +15,8 @@ export const status = command('status', {
   .action(async (options: CommonOptions & { json?: true }) => {
     const report = await askRole<Status>(options, allRoles, 'status');
     const processes = await processesOf(options.dir);
-    await output(options.json ? json({ ...report, processes }) : statusText(report));
+    const dashboardUrl = (await dashboardUrlOf(options.dir)) ?? null;
+    const text = statusText(report) + (dashboardUrl ? `Dashboard: ${dashboardUrl}\n` : '');
+    await output(options.json ? json({ ...report, processes, dashboardUrl }) : text);
     if (!report.healthy) process.exitCode = 1;
   });

@@ -17,6 +17,7 @@ import { HushbusError, messageOf } from '../domain/errors.ts';
 import { readFounding } from '../domain/log/founding.ts';
 import { counted, listed } from '../domain/text.ts';
 import { type CommonOptions, command, repeated } from './command.ts';
+import { dashboardUrlOf } from './dashboard-url.ts';
 import { holdingFolder } from './folder-lock.ts';
 import { foundOnThisMachine, usualHeadcount, usualThreshold } from './founding.ts';
 import { describeProxy, proxiesOf } from './proxies.ts';
@@ -98,7 +99,9 @@ async function bringUp(
   for (const proxy of await proxiesOf(dir)) say(describeProxy(proxy));
   const absent = names.filter((_, index) => outcomes[index] !== undefined);
   const without = absent.length > 0 ? `, without ${listed(absent)}` : '';
-  await output(`ready: ${counted(names.length - absent.length, 'actor')} running${without}\n`);
+  const ready = `ready: ${counted(names.length - absent.length, 'actor')} running${without}\n`;
+  const url = await dashboardUrlOf(dir);
+  await output(url ? `${ready}dashboard: ${url}\n` : ready);
 }
 
 async function startOwnServer(

@@ -46,7 +46,7 @@ export async function auditBus(
       const entry =
         (audit.position > 0 || sameBytes(record, reading.founding)) && audit.take(record);
       isHearing = true;
-      if (entry) await hear(entry, record);
+      if (entry) await hear(entry, record, audit.state);
       isHearing = false;
       timer.refresh();
       if (audit.isDone) return;

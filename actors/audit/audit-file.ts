@@ -6,10 +6,11 @@ import { HushbusError } from '../../domain/errors.ts';
 import { Audit, type AuditOptions, type Verdict } from '../../domain/log/audit.ts';
 import * as layout from '../../domain/log/log-file.ts';
 import type { Entry } from '../../domain/log/replay.ts';
+import type { State } from '../../domain/log/state.ts';
 import { checkedAhead } from './signatures.ts';
 
-/** Hears each entry in order, with its record. The audit waits for a promise. */
-export type Listener = (entry: Entry, record: Uint8Array) => void | Promise<void>;
+/** Hears each entry in order, with its record and the state after it. The audit waits for a promise. */
+export type Listener = (entry: Entry, record: Uint8Array, state: State) => void | Promise<void>;
 
 export interface FileVerdict extends Verdict {
   /** The file ends cleanly but with no digest, as an actor's own copy does. */
@@ -37,7 +38,7 @@ export async function auditFile(
         if (!layout.matchesCheck(check, id)) {
           audit.noteDamage(audit.position, 'its bytes do not match their checksum');
         }
-        const hearing = entry && hear(entry, record);
+        const hearing = entry && hear(entry, record, audit.state);
         if (hearing) await hearing;
       }
     }

@@ -8,19 +8,25 @@ import type { Progress } from '../../domain/log/replay.ts';
 /** Raise this whenever the shape or the meaning of the fold's state changes. */
 const header = utf8('hushbus snapshot 1\n');
 
-export interface Snapshot {
+interface Fold {
   readonly progress: Progress;
+}
+
+export interface Snapshot extends Fold {
   /** The last record that it covers, by which it is tied to the copy of the log. */
   readonly last: { readonly offset: number; readonly id: Uint8Array };
   readonly cursor: Cursor;
 }
 
-export function encodeSnapshot(crypto: CryptoProvider, snapshot: Snapshot): Uint8Array {
+export function encodeSnapshot(crypto: CryptoProvider, snapshot: Snapshot | Fold): Uint8Array {
   const content = serialize(snapshot);
   return concat([header, crypto.hash('sha256', content), content]);
 }
 
-export function decodeSnapshot(crypto: CryptoProvider, file: Uint8Array): Snapshot | undefined {
+export function decodeSnapshot<T extends Fold = Snapshot>(
+  crypto: CryptoProvider,
+  file: Uint8Array,
+): T | undefined {
   const content = file.subarray(header.length + 32);
   const expected = concat([header, crypto.hash('sha256', content)]);
   if (!sameBytes(file.subarray(0, expected.length), expected)) return undefined;

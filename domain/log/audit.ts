@@ -1,6 +1,6 @@
 import { toHex } from '../bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
-import { HushbusError, messageOf } from '../errors.ts';
+import { HushbusError, messageOf, required } from '../errors.ts';
 import { quoted } from '../text.ts';
 import { type Finding, firstDoubt } from './history.ts';
 import { type Entry, Replay } from './replay.ts';
@@ -51,6 +51,11 @@ export class Audit {
 
   get position(): number {
     return this.#replay?.position ?? 0;
+  }
+
+  /** The state after the latest entry that `take` gave. */
+  get state(): State {
+    return required(this.#reached, 'an entry').state;
   }
 
   /** Whether further records could change the verdict. */

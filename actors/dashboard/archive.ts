@@ -1,0 +1,157 @@
+import { setImmediate as breathe, setTimeout as sleep } from 'node:timers/promises';
+import { required } from '../../domain/errors.ts';
+import { fileHeader, readFrame } from '../../domain/log/log-file.ts';
+import { type Entry, type Progress, Replay } from '../../domain/log/replay.ts';
+import type { Disk } from '../runtime/disk.ts';
+import { logFileName } from '../runtime/log-copy.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { causeOf } from '../runtime/trouble.ts';
+import { Chronicle } from './chronicle.ts';
+import { Shelf } from './shelf.ts';
+import type { Contents, Frame, Synopsis } from './view.ts';
+
+const sliceMs = 20;
+const retryMs = 5000;
+
+export interface Reader {
+  frame(frame: Frame, finished?: Synopsis): void;
+  /** What it was told before no longer holds. */
+  startedOver(): void;
+}
+
+/**
+ * Keeps the chronicle of an actor's log. It rides on the actor's own fold. Only when it is behind,
+ * as after a restart, does it run a second one, in the background, from its bookmark.
+ */
+export class Archive {
+  readonly #shelf: Shelf;
+  #chronicle: Chronicle | undefined;
+  /** Where the next record starts in the copy of the log. */
+  #offset = 0;
+  #isLevel = false;
+  #isWanted = true;
+  #problem: string | undefined;
+
+  constructor(
+    private readonly actor: Actor,
+    disk: Disk,
+    private readonly reader: Reader,
+  ) {
+    this.#shelf = new Shelf(disk, actor.world.crypto);
+    actor.onEntry((entry) => {
+      try {
+        if (this.#isLevel) this.#add(entry, actor.replay.progress);
+      } catch (error) {
+        this.#fail(error);
+      }
+    });
+    this.#keep().catch(() => this.#shelf.close());
+  }
+
+  /** Why it is behind the log, as a clause about the dashboard. */
+  get trouble(): string | undefined {
+    if (this.#isLevel) return undefined;
+    const done = Math.floor((100 * this.#offset) / this.actor.replay.progress.offset);
+    return this.#problem ?? `it is still indexing the log (${done}%)`;
+  }
+
+  /** Undefined until it has begun. */
+  contents(): Contents | undefined {
+    const open = this.#chronicle?.open;
+    return open && this.#unlessDamaged(() => ({ synopses: this.#shelf.synopses(), open }));
+  }
+
+  chapter(first: number): Uint8Array | undefined {
+    return this.#unlessDamaged(() => this.#shelf.chapter(first));
+  }
+
+  /** Ends only by throwing, when the actor stops. */
+  async #keep(): Promise<never> {
+    const signal = this.actor.stopping;
+    for (;;) {
+      await breathe(undefined, { signal });
+      await this.actor.until(() => this.#isWanted, signal);
+      if (this.#problem) await sleep(retryMs, undefined, { signal });
+      this.#isWanted = false;
+      await this.#catchUp(signal).catch((error) => signal.aborted || this.#fail(error));
+    }
+  }
+
+  async #catchUp(signal: AbortSignal): Promise<void> {
+    const replay = this.#resume();
+    this.#problem = undefined;
+    this.reader.startedOver();
+
+    let sliceEnd = 0;
+    while (!this.#isWanted && replay.position < this.actor.replay.position) {
+      this.#add(replay.apply(this.actor.recordAt(this.#offset)), replay.progress);
+      if (performance.now() < sliceEnd) continue;
+      await breathe(undefined, { signal });
+      sliceEnd = performance.now() + sliceMs;
+    }
+    this.#isLevel = !this.#isWanted;
+  }
+
+  #resume(): Replay {
+    const { crypto } = this.actor.world;
+    const bookmark = this.#shelf.resume((offset) => this.#idAt(offset));
+    if (bookmark) {
+      this.#chronicle = new Chronicle(bookmark);
+      this.#offset = bookmark.progress.offset;
+      return new Replay(crypto, bookmark.progress);
+    }
+
+    const { replay, entry } = Replay.start(crypto, this.actor.recordAt(fileHeader.length));
+    this.#chronicle = Chronicle.found(entry, replay.state);
+    this.#offset = replay.progress.offset;
+    return replay;
+  }
+
+  /** Unlike `recordAt`, this may be asked of any offset. */
+  #idAt(offset: number): Uint8Array | undefined {
+    const { disk, crypto } = this.actor.world;
+    const log = disk.open(logFileName);
+    try {
+      const found = readFrame(log.read, offset);
+      return found.kind === 'record' ? crypto.hash('sha256', found.record) : undefined;
+    } finally {
+      log.close();
+    }
+  }
+
+  #add(entry: Entry, progress: Progress): void {
+    const chronicle = required(this.#chronicle, 'the chronicle');
+    const { finished, ...opening } = chronicle.add(entry, progress.state);
+    const record = { offset: this.#offset, id: entry.id };
+    this.#offset = progress.offset;
+    if (finished) {
+      this.actor.copy.sync();
+      this.#shelf.add(finished, { ...opening, progress, record });
+    }
+    this.reader.frame(opening.frame, finished?.synopsis);
+  }
+
+  #unlessDamaged<T>(read: () => T): T | undefined {
+    try {
+      return read();
+    } catch (error) {
+      this.actor.world.logger.warn(`its timeline is damaged, and is made again: ${causeOf(error)}`);
+      this.#shelf.forget();
+      this.#startOver();
+      return undefined;
+    }
+  }
+
+  #fail(error: unknown): void {
+    this.#problem = `it cannot keep its timeline: ${causeOf(error)}`;
+    this.actor.world.logger.warn(this.#problem);
+    this.#startOver();
+  }
+
+  #startOver(): void {
+    this.#chronicle = undefined;
+    this.#isLevel = false;
+    this.#isWanted = true;
+    this.actor.notify();
+  }
+}

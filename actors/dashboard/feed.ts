@@ -1,0 +1,90 @@
+import type { ServerResponse } from 'node:http';
+import { mixNames } from '../../domain/cascade/state.ts';
+import type { Disk } from '../runtime/disk.ts';
+import type { Actor } from '../runtime/runtime.ts';
+import { Archive } from './archive.ts';
+import type { News, Pulse } from './view.ts';
+
+const maxPages = 32;
+/** A page that falls this far behind is dropped. It connects again and starts afresh. */
+const maxBacklogBytes = 4 * 1024 * 1024;
+const answerMs = 1500;
+const pulseEveryMs = 2000;
+
+/** Tells open pages what happens, as server-sent events. With no page open it sends nothing. */
+export class Feed {
+  readonly archive: Archive;
+  /** For each page, the most that may wait to be sent to it. */
+  readonly #pages = new Map<ServerResponse, number>();
+  #isPulsing = false;
+
+  constructor(
+    private readonly actor: Actor,
+    disk: Disk,
+    private readonly mayAct: boolean,
+  ) {
+    this.archive = new Archive(actor, disk, {
+      frame: (frame, finished) => this.#tell({ kind: 'frame', frame, finished }),
+      startedOver: () => {
+        for (const page of this.#pages.keys()) this.#greet(page);
+      },
+    });
+  }
+
+  get isFull(): boolean {
+    return this.#pages.size >= maxPages;
+  }
+
+  join(page: ServerResponse): void {
+    page.writeHead(200, { 'content-type': 'text/event-stream' }).write('retry: 1000\n\n');
+    page.on('close', () => this.#pages.delete(page));
+    this.#greet(page);
+    // It rejects only when the actor stops.
+    if (!this.#isPulsing) this.#pulse().catch(() => {});
+  }
+
+  #greet(page: ServerResponse): void {
+    const contents = this.archive.contents();
+    if (contents) page.write(eventOf({ kind: 'contents', contents, mayAct: this.mayAct }));
+    this.#pages.set(page, page.writableLength + maxBacklogBytes);
+  }
+
+  #tell(news: News): void {
+    if (this.#pages.size === 0) return;
+    const event = eventOf(news);
+    for (const [page, limit] of this.#pages) {
+      if (page.writableLength > limit) page.destroy();
+      else page.write(event);
+    }
+  }
+
+  async #pulse(): Promise<void> {
+    this.#isPulsing = true;
+    while (this.#pages.size > 0) {
+      this.#tell({ kind: 'pulse', pulse: await this.#feel() });
+      await this.actor.until(() => false, this.actor.stopping, pulseEveryMs);
+    }
+    this.#isPulsing = false;
+  }
+
+  /** The log cannot say that an actor was killed, so they are asked. */
+  async #feel(): Promise<Pulse> {
+    const { actor } = this;
+    const names = [...actor.state.sharing.seats.keys(), ...mixNames(actor.state)];
+    const heads = await actor.presence.ask(names, answerMs, actor.stopping);
+    const alarms = [...heads].flatMap(([name, head]) => {
+      if (actor.presence.contradicts(head)) {
+        return `Fork: ${name} and the dashboard hold different histories of the log`;
+      }
+      return head.trouble ? `${name}: ${head.trouble}` : [];
+    });
+
+    // Cut off from the bus, it would hear nobody, which says nothing about them.
+    const silent = actor.trouble ? [] : names.filter((name) => !heads.has(name));
+    return { silent, alarms, trouble: actor.trouble ?? this.archive.trouble };
+  }
+}
+
+function eventOf(news: News): string {
+  return `data: ${JSON.stringify(news)}\n\n`;
+}

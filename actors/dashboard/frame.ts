@@ -1,0 +1,47 @@
+// One entry of the log as a line of the timeline.
+import type { Entry } from '../../domain/log/replay.ts';
+import type { Outcome } from '../../domain/log/state.ts';
+import { type Frame, type Grade, grades, type Topic } from './view.ts';
+
+/** By the part of an event's type before its dot, unless the whole type is listed. */
+const topics = new Map<string, Topic>([
+  ['deal', 'secrets'],
+  ['recovery', 'secrets'],
+  ['share', 'secrets'],
+  ['round', 'rounds'],
+  ['renewal', 'rounds'],
+  ['repair', 'rounds'],
+  ['client', 'health'],
+  ['drill', 'health'],
+  ['verify', 'health'],
+  ['shares', 'health'],
+  ['change', 'governance'],
+  ['client.frozen', 'governance'],
+  ['cascade', 'cascade'],
+  ['channel', 'channels'],
+]);
+
+export function frameOf(entry: Entry, patch: Frame['patch']): Frame {
+  const { position, time, sender, type = '', outcomes } = entry;
+  return {
+    position,
+    time,
+    actor: sender,
+    topic: topics.get(type) ?? topics.get(type.replace(/\..*/, '')) ?? 'log',
+    grade: gradeOf(entry),
+    text: entry.describe(),
+    outcomes: outcomes.length > 0 ? outcomes.map(({ text }) => text) : undefined,
+    patch,
+  };
+}
+
+function gradeOf({ refusal, outcomes }: Entry): Grade {
+  if (refusal) return refusal.late ? 'late' : 'refused';
+  const found = outcomes.map(gradeOfOutcome);
+  return grades.findLast((grade) => found.includes(grade)) ?? 'plain';
+}
+
+function gradeOfOutcome({ kind, level }: Outcome): Grade {
+  if (kind === 'alarm') return 'alarm';
+  return kind === 'blamed' ? 'blame' : (level ?? 'result');
+}

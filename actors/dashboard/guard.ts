@@ -1,0 +1,26 @@
+import { timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { utf8 } from '../../domain/bytes.ts';
+
+/** Any port, so that an SSH tunnel works. Any other name may have been rebound by a web site. */
+const loopbackHost = /^(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?$/i;
+
+export type Denial = readonly [status: number, reason: string];
+
+/** Why this request gets nothing. `offered` is the token in its address. */
+export function checkRequest(
+  { headers: { host = '', origin }, method }: IncomingMessage,
+  offered: string | null,
+  token: string,
+): Denial | undefined {
+  if (!loopbackHost.test(host)) {
+    return [403, 'The dashboard answers only as 127.0.0.1 or localhost.'];
+  }
+  if (origin === undefined ? method === 'POST' : origin !== `http://${host}`) {
+    return [403, 'The dashboard takes requests only from its own page.'];
+  }
+
+  const [given, wanted] = [utf8(offered ?? ''), utf8(token)];
+  if (given.length === wanted.length && timingSafeEqual(given, wanted)) return undefined;
+  return [401, 'This address lacks the right token. `hushbus status` prints the whole address.'];
+}

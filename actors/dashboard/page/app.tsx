@@ -1,0 +1,94 @@
+import type { Pulse, View } from '../view.ts';
+import { Cascade } from './cascade.tsx';
+import { Channels } from './channels.tsx';
+import { Clients } from './clients.tsx';
+import { Notices, Overview, VerdictPanel } from './overview.tsx';
+import { Badge, Empty, Icon, type Tone } from './parts.tsx';
+import { Secrets } from './secrets.tsx';
+import type { Link, Session } from './session.ts';
+import { Slider } from './slider.tsx';
+import { Timeline } from './timeline.tsx';
+
+const sections = ['Clients', 'Secrets', 'Cascade', 'Channels', 'Timeline'];
+
+const links: Record<Link, [Tone, string]> = {
+  connecting: ['busy', 'Connecting'],
+  live: ['good', 'Live'],
+  lost: ['bad', 'Disconnected'],
+  denied: ['bad', 'Disconnected'],
+  report: ['quiet', 'Audit report'],
+};
+
+export function App({ session }: { session: Session }) {
+  const { book, shown, verdict } = session;
+  if (!book || !shown) {
+    return (
+      <>
+        <Masthead session={session} />
+        <main class="alone">
+          {verdict && <VerdictPanel verdict={verdict} />}
+          <Notices session={session} />
+          <Empty>{verdict ? 'No event could be read.' : 'Waiting for the log.'}</Empty>
+        </main>
+      </>
+    );
+  }
+
+  const pulse = session.isPresent ? session.pulse : undefined;
+  const view = withPulse(shown.view, pulse);
+  return (
+    <>
+      <Masthead session={session} />
+      <main>
+        <div class="views">
+          {verdict && <VerdictPanel verdict={verdict} />}
+          <Notices session={session} />
+          <Overview view={view} session={session} />
+          <Clients view={view} session={session} />
+          <Secrets view={view} />
+          <Cascade cascade={view.cascade} silent={pulse?.silent ?? []} />
+          <Channels handshakes={view.handshakes} />
+        </div>
+        <Timeline book={book} session={session} position={shown.frame.position} />
+      </main>
+      <Slider book={book} session={session} frame={shown.frame} />
+    </>
+  );
+}
+
+function Masthead({ session: { link, shown, sought, pulse } }: { session: Session }) {
+  let [tone, label] = links[link];
+  if (link === 'live' && pulse?.trouble) [tone, label] = ['warn', 'Behind'];
+  if (link === 'live' && sought !== undefined) [tone, label] = ['quiet', 'Replay'];
+  const id = shown?.view.deployment;
+
+  return (
+    <header class="masthead">
+      <div class="brand">
+        <Icon name="logo" />
+        <h1>hushbus</h1>
+        {id && <code title={`Deployment ${id}`}>{id.slice(0, 12)}</code>}
+      </div>
+      {shown && (
+        <nav aria-label="Views">
+          {sections.map((name) => (
+            <a key={name} href={`#${name.toLowerCase()}`}>
+              {name}
+            </a>
+          ))}
+        </nav>
+      )}
+      <Badge tone={tone}>{label}</Badge>
+    </header>
+  );
+}
+
+/** A client that does not answer is offline, whatever the log last said. */
+function withPulse(view: View, pulse: Pulse | undefined): View {
+  if (!pulse?.silent.length) return view;
+  const clients = Object.values(view.clients).map((client) => {
+    const isOffline = pulse.silent.includes(client.name) && client.condition !== 'excluded';
+    return [client.index, isOffline ? { ...client, condition: 'offline' } : client];
+  });
+  return { ...view, clients: Object.fromEntries(clients) };
+}

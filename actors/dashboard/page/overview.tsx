@@ -1,0 +1,98 @@
+// The top of the page: what a reader must know before anything else.
+import { describeTolerance } from '../../../domain/sharing/committee.ts';
+import { describeSafety } from '../../../domain/sharing/condition.ts';
+import type { VerdictWords, View } from '../view.ts';
+import { number } from './format.ts';
+import { Icon, Notice } from './parts.tsx';
+import type { Session } from './session.ts';
+
+export function VerdictPanel({ verdict }: { verdict: VerdictWords }) {
+  const { clean, headline, notes, checkpoint, doubtfulFrom } = verdict;
+  const tone = clean ? 'good' : 'bad';
+  return (
+    <section class={`verdict ${tone}`} aria-label="Verdict">
+      <Icon name={tone} />
+      <div>
+        <h2>{headline}</h2>
+        {notes.map((line) => (
+          <p key={line}>{line}</p>
+        ))}
+        {doubtfulFrom && <p>Trust nothing that is shown from event {number(doubtfulFrom)} on.</p>}
+        {checkpoint && <small>{checkpoint}</small>}
+      </div>
+    </section>
+  );
+}
+
+export function Notices({ session }: { session: Session }) {
+  const { link, pulse, shown } = session;
+  const thefts = Object.values(shown?.view.clients ?? {}).filter(({ alarm }) => alarm);
+  return (
+    <div class="notices">
+      {link === 'lost' && (
+        <Notice tone="bad">
+          <b>The dashboard actor does not answer.</b> This is the last that it showed. Is{' '}
+          <code>hushbus up</code> running? The page reconnects by itself.
+        </Notice>
+      )}
+      {link === 'denied' && (
+        <Notice tone="bad">
+          <b>The dashboard turned this page away.</b> Its address has changed, or too many pages are
+          open. <code>hushbus status</code> prints the address.
+        </Notice>
+      )}
+      {pulse?.trouble && (
+        <Notice tone="warn">
+          <b>The dashboard is behind the log:</b> {pulse.trouble}
+        </Notice>
+      )}
+      {pulse?.alarms.map((text) => (
+        <Notice key={text} tone="bad">
+          {text}
+        </Notice>
+      ))}
+      {thefts.map(({ name, alarm = 0, stopped }) => (
+        <Notice key={name} tone="bad">
+          <b>Alarm at event {number(alarm)}:</b> someone else has a copy of the folder of {name}.
+          Run{' '}
+          <code>
+            hushbus {stopped ? 'admit' : 'freeze'} {name}
+          </code>
+          .
+        </Notice>
+      ))}
+      {Object.entries(shown?.view.alarms ?? {}).map(([position, text]) => (
+        <Notice key={position} tone="bad">
+          <b>Alarm at event {number(Number(position))}:</b> {text}.
+        </Notice>
+      ))}
+    </div>
+  );
+}
+
+export function Overview({ view, session }: { view: View; session: Session }) {
+  const { threshold, clients } = view;
+  const conditions = Object.values(clients).map(({ condition }) => condition);
+  const valid = conditions.filter((condition) => condition === 'valid').length;
+  const tone = valid < threshold ? 'bad' : valid < conditions.length ? 'warn' : 'good';
+  const { sought, link, shown } = session;
+  const position = number(shown?.frame.position ?? 0);
+
+  return (
+    <div class={`overview ${tone}`}>
+      {!session.isPresent && (
+        <p class="eyebrow">
+          <Icon name="past" />
+          {link === 'report' && sought === undefined
+            ? 'At the end of the log'
+            : `At event ${position}`}
+        </p>
+      )}
+      <p class="safety" role="status">
+        <Icon name={tone} />
+        <span>{describeSafety(threshold, conditions)}</span>
+      </p>
+      <p class="tolerance">{describeTolerance(conditions.length, threshold)}</p>
+    </div>
+  );
+}

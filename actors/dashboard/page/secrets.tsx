@@ -1,0 +1,128 @@
+import { useMemo, useState } from 'preact/hooks';
+import { listed } from '../../../domain/text.ts';
+import type { ProposalView, SecretView, View } from '../view.ts';
+import { capitalised, number, size } from './format.ts';
+import { Badge, Empty, Icon, Pager, Section, When } from './parts.tsx';
+
+const pageLength = 10;
+
+export function Secrets({ view: { secrets, proposals, threshold } }: { view: View }) {
+  const [search, setSearch] = useState('');
+  const [wanted, setStart] = useState(0);
+  const all = useMemo(() => Object.values(secrets), [secrets]);
+  const found = useMemo(
+    () => all.filter(({ name }) => name.toLowerCase().includes(search.toLowerCase())),
+    [all, search],
+  );
+  const start = wanted < found.length ? wanted : 0;
+  const page = found.slice(start, start + pageLength);
+
+  const tools = (all.length > pageLength || search !== '') && (
+    <input
+      type="search"
+      aria-label="Find a secret"
+      placeholder="Find a secret"
+      value={search}
+      onInput={(event) => {
+        setSearch(event.currentTarget.value);
+        setStart(0);
+      }}
+    />
+  );
+
+  return (
+    <Section title="Secrets" about="What is kept, who may read it, and who has." tools={tools}>
+      {all.length === 0 && (
+        <Empty command="hushbus put db-key key.pem">No secret has been dealt. To deal one:</Empty>
+      )}
+      {all.length > 0 && page.length === 0 && <Empty>No secret has that in its name.</Empty>}
+      {page.length > 0 && <Table secrets={page} />}
+      {found.length > pageLength && (
+        <Pager
+          text={`${number(start + 1)} to ${number(start + page.length)} of ${number(found.length)}`}
+          labels={['Previous', 'Next']}
+          back={start > 0 && (() => setStart(start - pageLength))}
+          forward={start + pageLength < found.length && (() => setStart(start + pageLength))}
+        />
+      )}
+      {Object.values(proposals).map((proposal) => (
+        <Proposal key={proposal.id} proposal={proposal} needed={threshold} />
+      ))}
+    </Section>
+  );
+}
+
+function Table({ secrets }: { secrets: readonly SecretView[] }) {
+  return (
+    <div class="panel">
+      <table>
+        <thead>
+          <tr>
+            {['Name', 'Size', 'Readers', 'Last renewal', 'Recovered by'].map((title) => (
+              <th key={title} scope="col">
+                {title}
+              </th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>
+          {secrets.map((secret) => (
+            <Row key={secret.id} secret={secret} />
+          ))}
+        </tbody>
+      </table>
+    </div>
+  );
+}
+
+function Row({ secret }: { secret: SecretView }) {
+  const { name, readers, needsApproval, renewedAt, recoveries } = secret;
+  return (
+    <tr>
+      <th scope="row">
+        <bdi>{name}</bdi>
+      </th>
+      <td data-title="Size">{size(secret.size)}</td>
+      <td data-title="Readers">
+        {readers.join(', ')}
+        {needsApproval && (
+          <small>
+            <Icon name="lock" /> with approval
+          </small>
+        )}
+      </td>
+      <td data-title="Last renewal">
+        {renewedAt === undefined ? <span class="none">not yet</span> : <When time={renewedAt} />}
+      </td>
+      <td data-title="Recovered by">
+        {recoveries.length === 0 && <span class="none">nobody</span>}
+        {recoveries.map(({ reader, time }) => (
+          <div key={`${reader} ${time}`}>
+            {reader}, <When time={time} />
+          </div>
+        ))}
+      </td>
+    </tr>
+  );
+}
+
+function Proposal({ proposal, needed }: { proposal: ProposalView; needed: number }) {
+  const { id, proposer, change, approvals } = proposal;
+  return (
+    <article class="proposal panel" aria-label={`Proposal ${id}`}>
+      <header>
+        <h3>
+          Proposal {id}, by {proposer}
+        </h3>
+        <Badge tone="warn">
+          {approvals.length} of {needed} approvals
+        </Badge>
+      </header>
+      <p>{capitalised(change)}.</p>
+      <p class="aside">
+        {approvals.length > 0 ? `Approved for ${listed(approvals)}. ` : ''}
+        Operators agree to it with <code>hushbus approve {id}</code>.
+      </p>
+    </article>
+  );
+}

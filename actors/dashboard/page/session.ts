@@ -1,0 +1,113 @@
+import { messageOf } from '../../../domain/errors.ts';
+import type { Frame, Pulse, Synopsis, VerdictWords, View } from '../view.ts';
+import type { Book, Moment } from './book.ts';
+
+/** A repair takes a blink. The page lingers on each of its steps, for a bounded time in all. */
+const stepMs = 600;
+const maxSteps = 8;
+
+export type Link = 'connecting' | 'live' | 'lost' | 'denied' | 'report';
+
+/** Asks the dashboard actor for something. Rejects with its reason. */
+export type Act = (action: 'corrupt' | 'renew', client?: string) => Promise<void>;
+
+/** All that the page shows. Whatever changes it calls `changed`. */
+export class Session {
+  link: Link = 'connecting';
+  book: Book | undefined;
+  shown: Moment | undefined;
+  /** Where the slider was put, or undefined while the page follows the log. */
+  sought: number | undefined;
+  pulse: Pulse | undefined;
+  verdict: VerdictWords | undefined;
+  /** Set only where drills are allowed. */
+  act: Act | undefined;
+  /** Why the last thing that the user asked for failed. */
+  failure: string | undefined;
+
+  readonly #steps: Moment[] = [];
+  #isLingering = false;
+  #isLoading = false;
+  #isDrawPending = false;
+
+  constructor(private readonly draw: (session: Session) => void) {}
+
+  /** Whether what is shown is how things stand now. */
+  get isPresent(): boolean {
+    return this.link === 'live' && this.sought === undefined;
+  }
+
+  changed(): void {
+    if (this.#isDrawPending) return;
+    this.#isDrawPending = true;
+    requestAnimationFrame(() => {
+      this.#isDrawPending = false;
+      this.draw(this);
+    });
+  }
+
+  fail(failure: string | undefined): void {
+    this.failure = failure;
+    this.changed();
+  }
+
+  open(book: Book): void {
+    this.book = book;
+    this.seek(this.sought);
+  }
+
+  hear(frame: Frame, finished?: Synopsis): void {
+    const { book } = this;
+    if (!book) return;
+    const before = book.head.view;
+    book.add(frame, finished);
+    if (stageOf(before) !== stageOf(book.head.view)) this.#steps.push(book.head);
+    if (this.#steps.length > maxSteps) this.#steps.shift();
+    if (!this.#isLingering) this.#follow();
+    this.changed();
+  }
+
+  /** Replays the page to an event. The last event, or none, means following the log again. */
+  seek(position?: number): void {
+    const isPast = position !== undefined && position < (this.book?.length ?? 0);
+    this.sought = isPast ? Math.max(position, 1) : undefined;
+    this.#steps.length = 0;
+    if (!isPast) this.#follow();
+    else if (!this.#isLoading) void this.#load();
+    this.changed();
+  }
+
+  #follow(): void {
+    const step = this.#steps.shift();
+    this.#isLingering = false;
+    if (this.sought !== undefined) return;
+    this.shown = step ?? this.book?.head;
+    this.changed();
+    if (!step) return;
+    this.#isLingering = true;
+    setTimeout(() => this.#follow(), stepMs);
+  }
+
+  /** One load at a time, so dragging the slider skips what it has already passed. */
+  async #load(): Promise<void> {
+    this.#isLoading = true;
+    try {
+      while (this.book && this.sought !== undefined && this.sought !== this.shown?.frame.position) {
+        const moment = await this.book.momentAt(this.sought);
+        if (this.sought !== undefined) this.shown = moment;
+        this.changed();
+      }
+    } catch (error) {
+      this.fail(`Cannot replay to event ${this.sought}: ${messageOf(error)}`);
+      this.sought = this.sought && this.shown?.frame.position;
+    }
+    this.#isLoading = false;
+  }
+}
+
+/** Changes with each step of a drill, a repair or a renewal. */
+function stageOf({ clients, round }: View): string {
+  const ailing = Object.values(clients).filter(({ condition }) => condition === 'corrupt');
+  const isWatched = round && round.kind !== 'deal' && !round.end;
+  return `${ailing.length} ${isWatched ? `${round.job} ${round.phase}` : ''}`;
+}

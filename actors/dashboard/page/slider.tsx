@@ -1,0 +1,83 @@
+import { useMemo } from 'preact/hooks';
+import { type Frame, grades, type Mark } from '../view.ts';
+import type { Book } from './book.ts';
+import { dateAndTime, number } from './format.ts';
+import { Button, Icon, Notice } from './parts.tsx';
+import type { Session } from './session.ts';
+import { gradeTones } from './timeline.tsx';
+
+/** The track is cut into this many places, and each shows its gravest problem. */
+const places = 120;
+
+export function Slider({ book, session, frame }: { book: Book; session: Session; frame: Frame }) {
+  const { sought, link, failure } = session;
+  const { length } = book;
+  const position = sought ?? frame.position;
+  const marks = useMemo(() => marksOf(book), [book, length]);
+
+  return (
+    <footer class="slider">
+      {failure && (
+        <div class="failure">
+          <Notice tone="bad">{failure}</Notice>
+          <Button onClick={() => session.fail(undefined)}>Dismiss</Button>
+        </div>
+      )}
+      <p class="place">
+        <b>
+          Event {number(position)} <span>of {number(length)}</span>
+        </b>
+        <small>{frame.time === undefined ? 'no signed time' : dateAndTime(frame.time)}</small>
+      </p>
+      <div class="track">
+        <div class="marks" aria-hidden="true">
+          {marks.map(({ position, grade }) => (
+            <span
+              key={position}
+              class={gradeTones[grade]}
+              style={{ left: `${(100 * (position - 1)) / Math.max(length - 1, 1)}%` }}
+            >
+              <Icon name={gradeTones[grade] ?? 'warn'} />
+            </span>
+          ))}
+        </div>
+        <input
+          type="range"
+          aria-label="Replay to event"
+          aria-valuetext={`Event ${position} of ${length}`}
+          min={1}
+          max={length}
+          value={sought ?? length}
+          onInput={(event) => session.seek(event.currentTarget.valueAsNumber)}
+        />
+      </div>
+      <div class="steps">
+        <Button
+          kind="square"
+          label="Previous event"
+          onClick={position > 1 && (() => session.seek(position - 1))}
+        >
+          <Icon name="back" />
+        </Button>
+        <Button
+          kind="square"
+          label="Next event"
+          onClick={sought !== undefined && (() => session.seek(position + 1))}
+        >
+          <Icon name="forward" />
+        </Button>
+        <Button kind="primary" onClick={sought !== undefined && (() => session.seek())}>
+          {link === 'report' ? 'To the end' : 'Go live'}
+        </Button>
+      </div>
+    </footer>
+  );
+}
+
+function marksOf({ synopses, length }: Book): Mark[] {
+  const mildestFirst = synopses
+    .flatMap(({ marks }) => marks)
+    .sort((a, b) => grades.indexOf(a.grade) - grades.indexOf(b.grade));
+  const placeOf = ({ position }: Mark) => Math.round((places * position) / length);
+  return [...new Map(mildestFirst.map((mark) => [placeOf(mark), mark])).values()];
+}

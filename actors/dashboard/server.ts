@@ -1,0 +1,115 @@
+import { mkdirSync } from 'node:fs';
+import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
+import { join } from 'node:path';
+import { HushbusError, messageOf } from '../../domain/errors.ts';
+import { printable } from '../../domain/text.ts';
+import { folderDisk } from '../runtime/disk.ts';
+import type { RunningActor } from '../start.ts';
+import { listen } from './address.ts';
+import { documentFor } from './document.ts';
+import { Feed } from './feed.ts';
+import { checkRequest } from './guard.ts';
+
+const maxConnections = 128;
+const silenceMs = 90_000;
+const actionMs = 60_000;
+
+export interface DashboardOptions {
+  /** The actor's own folder. */
+  readonly folder: string;
+  /** 0 means any. */
+  readonly port: number;
+  readonly drills: boolean;
+}
+
+type Route = (query: URLSearchParams, response: ServerResponse) => unknown;
+
+/** Serves the page until the actor stops. Gives its address, token included. */
+export async function serveDashboard(
+  running: RunningActor,
+  options: DashboardOptions,
+): Promise<string> {
+  const { actor } = running;
+  const routes = routesOf(running, options);
+  const server = createServer();
+  server.maxConnections = maxConnections;
+  server.setTimeout(silenceMs);
+  const { url, token } = await listen(server, actor.world, options.port);
+
+  server.on('request', (request, response) => {
+    answer(request, response, routes, token).catch((error) => {
+      if (response.headersSent) response.destroy();
+      else reply(response, error instanceof HushbusError ? 409 : 500, messageOf(error));
+    });
+  });
+  actor.stopping.addEventListener('abort', () => server.close().closeAllConnections());
+  return url;
+}
+
+async function answer(
+  request: IncomingMessage,
+  response: ServerResponse,
+  routes: ReadonlyMap<string, Route>,
+  token: string,
+): Promise<unknown> {
+  response.setHeader('content-security-policy', "default-src 'none'; frame-ancestors 'none'");
+  response.setHeader('x-content-type-options', 'nosniff');
+  response.setHeader('cross-origin-resource-policy', 'same-origin');
+  response.setHeader('referrer-policy', 'same-origin');
+  response.setHeader('cache-control', 'no-store');
+
+  const [path, search] = (request.url ?? '').split('?');
+  const query = new URLSearchParams(search);
+  const denial = checkRequest(request, query.get('token'), token);
+  if (denial) return reply(response, ...denial);
+
+  const route = routes.get(`${request.method} ${path}`);
+  return route ? route(query, response) : reply(response, 404, 'There is no such page.');
+}
+
+function routesOf(
+  { actor, commands }: RunningActor,
+  { folder, drills }: DashboardOptions,
+): Map<string, Route> {
+  const timeline = join(folder, 'timeline');
+  mkdirSync(timeline, { recursive: true, mode: 0o700 });
+  const mayAct = drills && actor.state.drills;
+  const feed = new Feed(actor, folderDisk(timeline), mayAct);
+
+  async function act(response: ServerResponse, command: string, args?: string): Promise<void> {
+    if (!mayAct) return reply(response, 403, 'Drills are off, so the dashboard only reads.');
+    const wanted = new AbortController();
+    const late = new HushbusError(`it did not finish in ${actionMs / 1000} s`);
+    const cancel = actor.world.clock.after(actionMs, () => wanted.abort(late));
+    response.on('close', () => {
+      cancel();
+      wanted.abort(new HushbusError('the page was closed'));
+    });
+    await commands[command]?.(args, { signal: wanted.signal, progress: () => {} });
+    reply(response, 200, 'Done.');
+  }
+
+  const routes: Record<string, Route> = {
+    'GET /'(_, response) {
+      const { policy, start, end } = documentFor('dashboard');
+      response.setHeader('content-security-policy', `${policy}; frame-ancestors 'none'`);
+      response.writeHead(200, { 'content-type': 'text/html; charset=utf-8' });
+      response.end(`${start}<noscript>The dashboard needs JavaScript.</noscript>\n${end}`);
+    },
+    'GET /feed': (_, response) =>
+      feed.isFull ? reply(response, 503, 'Too many pages are open.') : feed.join(response),
+    'GET /chapter'(query, response) {
+      const packed = feed.archive.chapter(Number(query.get('first')));
+      if (!packed) return reply(response, 404, 'That part of the timeline is not ready.');
+      response.writeHead(200, { 'content-type': 'application/gzip' }).end(packed);
+    },
+    'POST /corrupt': (query, response) => act(response, 'corrupt', query.get('client') ?? ''),
+    'POST /renew': (_, response) => act(response, 'renew'),
+  };
+  return new Map(Object.entries(routes));
+}
+
+function reply(response: ServerResponse, status: number, text: string): void {
+  response.writeHead(status, { 'content-type': 'text/plain; charset=utf-8' });
+  response.end(`${printable(text)}\n`);
+}

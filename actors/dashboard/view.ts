@@ -1,0 +1,186 @@
+// What the page is given. It is all public, and all plain JSON. Collections that change a little at
+// a time are keyed by number, which keeps their patches small and users' text out of the keys.
+import type { CascadeStatus } from '../../domain/cascade/status.ts';
+import type { Condition } from '../../domain/sharing/condition.ts';
+import type { Phase, Task } from '../../domain/sharing/state.ts';
+import type { Patch } from './patch.ts';
+
+export type Keyed<T> = Readonly<Record<number, T>>;
+
+/** The deployment just after one event. */
+export interface View {
+  readonly deployment: string;
+  readonly drills: boolean;
+  readonly threshold: number;
+  readonly epoch: number;
+  /** By share index. */
+  readonly clients: Keyed<ClientView>;
+  /** The round under way, or else the latest. */
+  readonly round?: RoundView;
+  readonly secrets: Keyed<SecretView>;
+  readonly proposals: Keyed<ProposalView>;
+  readonly cascade: CascadeView;
+  readonly handshakes: Keyed<HandshakeView>;
+  /** The latest of the findings that make an audit fail, by position. */
+  readonly alarms: Keyed<string>;
+}
+
+export interface ClientView {
+  readonly name: string;
+  readonly index: number;
+  readonly condition: Condition;
+  readonly epoch: number;
+  readonly lacks: number;
+  /** It has been asked to damage its shares, and has yet to answer. */
+  readonly drilling: boolean;
+  readonly stopped?: string;
+  /** Where it said that someone else has a copy of its folder. */
+  readonly alarm?: number;
+}
+
+export interface RoundView {
+  readonly job: number;
+  readonly kind: Task['kind'];
+  /** To follow "the round to". */
+  readonly task: string;
+  readonly phase: Phase;
+  readonly awaited: readonly string[];
+  readonly members: readonly string[];
+  readonly patient?: string;
+  readonly end?: { readonly committed: boolean; readonly text: string };
+}
+
+export interface SecretView {
+  readonly id: number;
+  readonly name: string;
+  readonly size: number;
+  readonly readers: readonly string[];
+  readonly needsApproval: boolean;
+  readonly dealtAt: number;
+  readonly renewedAt?: number;
+  /** The latest few, newest first. */
+  readonly recoveries: readonly { readonly reader: string; readonly time: number }[];
+  /** The commitments to the polynomial's coefficients, in hex. */
+  readonly commitments: string;
+  readonly firstCommitments: string;
+  /** The clients that were in the committee when it was dealt have indices below this. */
+  readonly dealtBelow: number;
+}
+
+export interface ProposalView {
+  readonly id: number;
+  readonly proposer: string;
+  readonly change: string;
+  readonly approvals: readonly string[];
+}
+
+export interface CascadeView extends CascadeStatus {
+  /** For each mix, the channels that it last said were open. Absent until it announces a key. */
+  readonly open: Keyed<number>;
+  /** By time. */
+  readonly samples: Keyed<SampleView>;
+}
+
+export type SampleView = readonly [roundsPerSecond: number, replyBytes: number, padding: number];
+
+export interface HandshakeView {
+  readonly id: number;
+  readonly client: string;
+  readonly server: string;
+  readonly service: string;
+  readonly state: 'open' | 'established' | 'failed';
+  readonly flights: readonly FlightView[];
+  readonly negotiated: readonly string[];
+  /** What each end logged, and anything that replay found wrong. */
+  readonly verdicts: readonly { readonly text: string; readonly bad: boolean }[];
+}
+
+export interface FlightView {
+  readonly fromClient: boolean;
+  readonly label: string;
+  readonly bytes: number;
+  /** Whether anyone without a key can read all of it. */
+  readonly plain: boolean;
+}
+
+export type Topic = 'secrets' | 'rounds' | 'health' | 'governance' | 'cascade' | 'channels' | 'log';
+
+/** From the least remarkable to the most. */
+export const grades = ['plain', 'late', 'result', 'warning', 'refused', 'blame', 'alarm'] as const;
+export type Grade = (typeof grades)[number];
+
+export function isProblem(grade: Grade): boolean {
+  return grades.indexOf(grade) >= grades.indexOf('warning');
+}
+
+/** What the timeline is filtered by. A record that is not authentic has no actor. */
+export interface Facets {
+  readonly actor?: string;
+  readonly topic: Topic;
+  readonly grade: Grade;
+}
+
+/** One event in words, and what it did to the view. */
+export interface Frame extends Facets {
+  readonly position: number;
+  readonly time?: number;
+  readonly text: string;
+  readonly outcomes?: readonly string[];
+  readonly patch?: Patch<View>;
+}
+
+/** A run of events. `base` is the view after the first of them. */
+export interface Chapter {
+  readonly base: View;
+  readonly frames: Frame[];
+}
+
+/** Enough about a finished chapter to know whether it is worth loading. */
+export interface Synopsis {
+  readonly first: number;
+  readonly last: number;
+  readonly tallies: readonly (Facets & { readonly count: number })[];
+  /** Its gravest few problems. */
+  readonly marks: readonly Mark[];
+}
+
+export type Mark = Pick<Frame, 'position' | 'grade'>;
+
+/** The whole log so far: the finished chapters in brief, and the last one in full. */
+export interface Contents {
+  readonly synopses: Synopsis[];
+  readonly open: Chapter;
+}
+
+/** What is true just now and is not in the log. */
+export interface Pulse {
+  /** Clients and mixes that did not answer. */
+  readonly silent: readonly string[];
+  readonly alarms: readonly string[];
+  /** Why what is shown may be out of date. */
+  readonly trouble?: string;
+}
+
+/** What the live page hears. `contents` comes first, and again if the archive starts over. */
+export type News =
+  | { readonly kind: 'contents'; readonly contents: Contents; readonly mayAct: boolean }
+  /** `finished` is set if this frame begins a chapter. */
+  | { readonly kind: 'frame'; readonly frame: Frame; readonly finished?: Synopsis }
+  | { readonly kind: 'pulse'; readonly pulse: Pulse };
+
+/** The verdict of an audit, as its command prints it. */
+export interface VerdictWords {
+  readonly clean: boolean;
+  readonly headline: string;
+  readonly notes: readonly string[];
+  readonly checkpoint?: string;
+  /** The first damaged event. */
+  readonly doubtfulFrom?: number;
+}
+
+/** What a report holds besides its finished chapters. */
+export interface ReportData {
+  readonly verdict: VerdictWords;
+  /** Absent if not even the founding event could be read. */
+  readonly contents?: Contents;
+}

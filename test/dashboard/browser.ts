@@ -1,0 +1,33 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { chromium } from 'playwright-core';
+
+const names = ['chromium', 'chromium-browser', 'google-chrome'];
+
+/** Undefined if there is none on the PATH, and $CHROMIUM names none. */
+export const chromiumPath =
+  process.env.CHROMIUM ??
+  (process.env.PATH ?? '')
+    .split(delimiter)
+    .flatMap((folder) => names.map((name) => join(folder, name)))
+    .find(existsSync);
+
+export function launchBrowser() {
+  const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking'];
+  return chromium.launch({ executablePath: chromiumPath, args });
+}
+
+/** `page.complaints` collects script errors and policy violations, and `page.requests` addresses. */
+export async function openPage(browser, url, options = {}) {
+  const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
+  page.complaints = [];
+  page.requests = [];
+  page.setDefaultTimeout(60_000);
+  page.on('pageerror', (error) => page.complaints.push(error.message));
+  page.on('console', (message) => {
+    if (/Content Security Policy/i.test(message.text())) page.complaints.push(message.text());
+  });
+  page.on('request', (request) => page.requests.push(request.url()));
+  await page.goto(url);
+  return page;
+}
