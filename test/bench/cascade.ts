@@ -1,0 +1,105 @@
+// The cascade as shipped, with real NATS and each actor in its own process:
+//   npx tsx test/bench/cascade.ts [speed | price [PLOT.svg] | memory]
+// With TOR_SOCKS_PORT set to a private Tor network's port, `speed` gives Tor the same loads in turn.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { deploymentAt } from '../support/deployment.ts';
+import { pricePlot } from './price-plot.ts';
+import { bulkMBps, echoMs, idleUsers, median } from './socks-load.ts';
+
+const rounds = Number(process.env.BENCH_ROUNDS ?? 3);
+const durationMs = 3000;
+const torPort = Number(process.env.TOR_SOCKS_PORT);
+
+async function withCascade({ users = 1, setting = '' }, work) {
+  const deployment = deploymentAt();
+  await deployment.ok(['init', '--users', users, '--exit-allow', '127.0.0.1/32']);
+  const config = join(deployment.dir, 'hushbus.toml');
+  writeFileSync(config, readFileSync(config, 'utf8').replace('[cascade]', `[cascade]\n${setting}`));
+  await deployment.up();
+  try {
+    const { proxies } = await deployment.status();
+    return await work(proxies.map(({ port }) => port), deployment);
+  } finally {
+    await deployment.down();
+  }
+}
+
+const bulk = (direction, users) => (port) => bulkMBps(port, direction, users, durationMs);
+const echo = (users) => (port) => echoMs(port, users, durationMs);
+
+// One user comes first, while the proxy holds no other user's channel.
+const loads = [
+  ['download, 1 user, MB/s', bulk('download', 1), 'at least 2x'],
+  ['upload, 1 user, MB/s', bulk('upload', 1), 'at least 1x'],
+  ['echo, 1 user, ms', echo(1), 'at most 1x'],
+  ['download, 32 users, MB/s', bulk('download', 32), 'at least 1.1x'],
+  ['upload, 32 users, MB/s', bulk('upload', 32), 'at least 1x'],
+  ['echo, 32 users, ms', echo(32), 'at most 0.5x'],
+];
+
+function speed(only = '') {
+  return withCascade({}, async ([port]) => {
+    for (const [name, load, target] of loads.filter(([name]) => name.includes(only))) {
+      const ports = torPort ? [port, torPort] : [port];
+      const samples = ports.map(() => []);
+      for (let round = 0; round < rounds; round++) {
+        for (const [index, each] of ports.entries()) {
+          samples[index].push(await load(each));
+          // What the last load left in buffers must not be charged to the next.
+          await sleep(1000);
+        }
+      }
+      const [ours, tor] = samples.map(median);
+      const peer = tor
+        ? `Tor ${tor.toFixed(1)}, ${(ours / tor).toFixed(2)}x (target ${target})`
+        : 'Tor not measured (TOR_SOCKS_PORT is not set)';
+      console.log(`Cascade ${name}: hushbus ${ours.toFixed(1)}, ${peer}`);
+    }
+  });
+}
+
+/** One user downloads among 31 idle ones, whose cells must be as large as its own. */
+async function price(plotFile) {
+  const points = [];
+  for (const g of [0, 0.5, 1]) {
+    await withCascade({ setting: `g = ${g}` }, async ([port], deployment) => {
+      const stop = await idleUsers(port, 31);
+      const [rates, paddings] = [[], []];
+      const look = async () => paddings.push((await deployment.status()).cascade.paddingPercent);
+      for (let round = 0; round < rounds; round++) {
+        rates.push(await bulkMBps(port, 'download', 1, durationMs, look));
+      }
+      stop();
+      const [rate, padding] = [median(rates), median(paddings)];
+      points.push({ g, rate, padding });
+      console.log(`Cascade, 1 busy user of 32, g = ${g}: ${rate.toFixed(2)} MB/s, ${padding}% padding`);
+    });
+  }
+  if (plotFile) writeFileSync(plotFile, pricePlot(points));
+}
+
+/** Four users keep 64 channels each busy, one way and then the other. */
+function memory() {
+  return withCascade({ users: 4, setting: 'standing_channels = 0' }, async (ports, deployment) => {
+    const rates = [];
+    for (const direction of ['download', 'upload']) {
+      const each = await Promise.all(ports.map((port) => bulkMBps(port, direction, 64, 4 * durationMs)));
+      rates.push(`${direction} ${each.reduce((a, b) => a + b).toFixed(1)} MB/s`);
+    }
+    const { processes, cascade } = await deployment.status();
+    const peaks = cascade.mixes.map((mix) => {
+      const [, kB] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${processes[mix]}/status`, 'utf8'));
+      return `${mix} ${((kB * 1024) / 1e6).toFixed(0)} MB`;
+    });
+    console.log(`Cascade, ${cascade.channels} channels of 4 users: ${rates.join(', ')}`);
+    console.log(`Cascade peak memory: ${peaks.join(', ')} (target under 200 MB)`);
+  });
+}
+
+const [part, argument] = process.argv.slice(2);
+for (const [name, run] of Object.entries({ speed, price, memory })) {
+  if (part === undefined || part === name) await run(argument);
+}
+process.exit();
