@@ -20,7 +20,10 @@ async function withCascade({ users = 1, setting = '' }, work) {
   await deployment.up();
   try {
     const { proxies } = await deployment.status();
-    return await work(proxies.map(({ port }) => port), deployment);
+    return await work(
+      proxies.map(({ port }) => port),
+      deployment,
+    );
   } finally {
     await deployment.down();
   }
@@ -74,7 +77,9 @@ async function price(plotFile) {
       stop();
       const [rate, padding] = [median(rates), median(paddings)];
       points.push({ g, rate, padding });
-      console.log(`Cascade, 1 busy user of 32, g = ${g}: ${rate.toFixed(2)} MB/s, ${padding}% padding`);
+      console.log(
+        `Cascade, 1 busy user of 32, g = ${g}: ${rate.toFixed(2)} MB/s, ${padding}% padding`,
+      );
     });
   }
   if (plotFile) writeFileSync(plotFile, pricePlot(points));
@@ -85,7 +90,9 @@ function memory() {
   return withCascade({ users: 4, setting: 'standing_channels = 0' }, async (ports, deployment) => {
     const rates = [];
     for (const direction of ['download', 'upload']) {
-      const each = await Promise.all(ports.map((port) => bulkMBps(port, direction, 64, 4 * durationMs)));
+      const each = await Promise.all(
+        ports.map((port) => bulkMBps(port, direction, 64, 4 * durationMs)),
+      );
       rates.push(`${direction} ${each.reduce((a, b) => a + b).toFixed(1)} MB/s`);
     }
     const { processes, cascade } = await deployment.status();

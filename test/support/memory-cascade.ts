@@ -11,10 +11,17 @@ import { seededRandom } from './random.ts';
 
 export const somewhere = { host: 'example.test', port: 80 };
 
-export function memoryCascade({ mixCount = 3, seed = 1, maxMessageBytes = 2 ** 20, ...rest } = {}) {
+/** Other options are settings. With a real `clock` and `dial`, only the bus is in memory. */
+export function memoryCascade(options = {}) {
+  const {
+    mixCount = 3,
+    seed = 1,
+    maxMessageBytes = 2 ** 20,
+    clock = virtualClock(),
+    ...rest
+  } = options;
   const settings = { ...profiles.interactive, ...rest };
   const mixNames = Array.from({ length: mixCount }, (_, index) => `mix-${index + 1}`);
-  const clock = virtualClock();
   const listeners = new Map();
   const signerOf = (name) => native.ed25519(native.hash('sha256', Buffer.from(name)));
   const keys = new Map();
@@ -45,7 +52,7 @@ export function memoryCascade({ mixCount = 3, seed = 1, maxMessageBytes = 2 ** 2
 
     startMix(name) {
       const record = (event) => cascade.events.push({ sender: name, event });
-      cascade.mixes[name] = new Mix(cascade.world(name), settings, dial, record);
+      cascade.mixes[name] = new Mix(cascade.world(name), settings, options.dial ?? dial, record);
       cascade.rotate(name);
     },
 
