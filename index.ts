@@ -1,4 +1,11 @@
+export type { CascadeSocket } from './actors/cascade/cascade-socket.ts';
 export type { SecretListing } from './actors/common/listings.ts';
+export {
+  type Cascade,
+  type CascadeOptions,
+  type ConnectOptions,
+  openCascade,
+} from './cli/cascade-library.ts';
 export {
   type AuditResult,
   auditLog,

@@ -1,4 +1,3 @@
-import { mixNames } from '../domain/cascade/state.ts';
 import { HushbusError } from '../domain/errors.ts';
 import type { Role } from '../domain/log/roster.ts';
 import { cascadeUser } from './cascade/user.ts';
@@ -68,7 +67,7 @@ export function startActor(
 
 function behavioursOf(role: Role, actor: Actor, settings: Settings): Behaviour[] {
   const links = sealedLinks(actor);
-  const cascade = mixNames(actor.state).length > 0 ? settings.cascade : undefined;
+  const { cascade } = settings;
   switch (role) {
     case 'dealer':
       return [dealer(actor)];

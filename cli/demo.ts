@@ -6,6 +6,7 @@ import { freePort } from '../bus/server.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { counted } from '../domain/text.ts';
 import { type CommonOptions, command } from './command.ts';
+import { cascadeFlags, fetchTogether } from './demo-cascade.ts';
 import { readSecret } from './secret-input.ts';
 import { output } from './terminal.ts';
 import { Tour } from './tour.ts';
@@ -27,6 +28,9 @@ export const demo = command('demo', {
     try {
       await start(tour);
       await keepSecret(tour, secret);
+      await fetchTogether(tour);
+      await tour.heading('Recover it through the mixes, inside TLS: the exit never sees a share');
+      await recover(tour, secret, '--via-cascade');
       await auditLog(tour);
     } catch (error) {
       throw control.signal.aborted ? control.signal.reason : error;
@@ -38,7 +42,7 @@ export const demo = command('demo', {
 
 async function start(tour: Tour): Promise<void> {
   await tour.heading('Every actor is a process of its own, with only its own keys');
-  await tour.show(['init', '--nats-port', String(await freePort())]);
+  await tour.show(['init', '--nats-port', String(await freePort()), ...cascadeFlags]);
   await tour.up();
 }
 

@@ -14,7 +14,7 @@ export interface ProxyStatus extends v.InferOutput<typeof answer> {
 
 /** In the order in which `cascade.socks_port` gives them their ports. */
 export function localUsers(folder: Folder): string[] {
-  // Another actor's damaged card is for that actor to report.
+  // Another actor's damaged card must not keep this one from starting.
   const roleOf = (name: string) => unlessRefused(() => readCard(folder.card(name)).member.role);
   return folder.localActors().filter((name) => roleOf(name) === 'user');
 }

@@ -1,8 +1,10 @@
 import type { Status } from '../actors/common/status.ts';
+import { describeCascade } from '../domain/cascade/status.ts';
 import { counted, listed } from '../domain/text.ts';
 import { moment, table } from './format.ts';
+import { describeProxy, type ProxyStatus } from './proxies.ts';
 
-export function statusText(status: Status): string {
+export function statusText(status: Status, proxies: readonly ProxyStatus[]): string {
   const { epoch, renewedAt, secrets, events, proposals, erasures, threshold, activity } = status;
   const round = `Round ${epoch}, since ${moment(renewedAt)}`;
   return [
@@ -20,6 +22,8 @@ export function statusText(status: Status): string {
       ({ what, owing, complete }) =>
         `Yet to attest erasure of ${what}: ${listed(owing)}${complete ? ' (too few to be of use)' : ''}.\n`,
     ),
+    `\n${describeCascade(status.cascade).join('\n')}\n`,
+    ...proxies.map((proxy) => `  ${describeProxy(proxy)}\n`),
   ].join('');
 }
 

@@ -4,6 +4,7 @@ import { dashboardUrlOf } from './dashboard-url.ts';
 import { json } from './format.ts';
 import { allRoles, askRole } from './local-actors.ts';
 import { processesOf } from './processes.ts';
+import { proxiesOf } from './proxies.ts';
 import { statusText } from './status-text.ts';
 import { output } from './terminal.ts';
 
@@ -16,7 +17,8 @@ export const status = command('status', {
     const report = await askRole<Status>(options, allRoles, 'status');
     const processes = await processesOf(options.dir);
     const dashboardUrl = (await dashboardUrlOf(options.dir)) ?? null;
-    const text = statusText(report) + (dashboardUrl ? `Dashboard: ${dashboardUrl}\n` : '');
-    await output(options.json ? json({ ...report, processes, dashboardUrl }) : text);
+    const proxies = await proxiesOf(options.dir);
+    const text = statusText(report, proxies) + (dashboardUrl ? `Dashboard: ${dashboardUrl}\n` : '');
+    await output(options.json ? json({ ...report, processes, dashboardUrl, proxies }) : text);
     if (!report.healthy) process.exitCode = 1;
   });

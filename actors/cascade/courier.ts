@@ -25,11 +25,13 @@ export class Courier {
   readonly #topic: string;
   readonly #recipient: Recipient;
   readonly #assemblers = new Map<string, ParcelAssembler>();
+  readonly #writer: Uint8Array;
   readonly #stops: (() => void)[];
 
   constructor(world: CascadeWorld, topic: 'cascade' | 'relay', recipient: Recipient) {
     this.#world = world;
     this.#topic = topic;
+    this.#writer = world.random(4);
     this.#recipient = recipient;
     this.#stops = [
       world.bus.listen(topic, (from, part) => this.#hear(from, part)),
@@ -49,7 +51,11 @@ export class Courier {
     const proof = signed ? [this.#world.signer().sign(this.#statement(name, to, digest))] : [];
 
     const parcel = [Uint8Array.of(proof.length), ...proof, ...body];
-    for (const part of cutParcel(parcel, Math.min(bus.maxMessageBytes, maxPartBytes))) {
+    for (const part of cutParcel(
+      parcel,
+      Math.min(bus.maxMessageBytes, maxPartBytes),
+      this.#writer,
+    )) {
       bus.send(to, this.#topic, part);
     }
     return digest;

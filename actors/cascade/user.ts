@@ -1,6 +1,8 @@
 import { toHex } from '../../domain/bytes.ts';
-import { announcedKeys } from '../../domain/cascade/state.ts';
-import { HushbusError, messageOf } from '../../domain/errors.ts';
+import type { MixKey } from '../../domain/cascade/onion.ts';
+import { announcedKeys, mixNames } from '../../domain/cascade/state.ts';
+import { HushbusError, messageOf, required } from '../../domain/errors.ts';
+import { type Card, membersIn } from '../../domain/log/roster.ts';
 import type { Routes } from '../reader/reader.ts';
 import type { Behaviour } from '../runtime/actor.ts';
 import type { Actor } from '../runtime/runtime.ts';
@@ -10,13 +12,26 @@ import { type ProxyServer, serveProxy } from './proxy.ts';
 import { Timer } from './timer.ts';
 import { type CascadeOptions, cascadeWorld } from './world.ts';
 
+/** What a program needs from the log in order to open channels of its own as this user. */
+export interface Directory {
+  readonly deployment: string;
+  readonly ownKey: Uint8Array;
+  readonly mixes: readonly Card[];
+  readonly keys: readonly MixKey[] | undefined;
+}
+
 const listenAgainMs = 2000;
 
 /** A user's part in the cascade: its standing channels, its proxy, and a route for recoveries. */
 export function cascadeUser(
   actor: Actor,
   { settings, proxyPort }: CascadeOptions,
-): { behaviours: Behaviour[]; viaCascade: Routes['viaCascade'] } {
+): { behaviours: Behaviour[]; viaCascade?: Routes['viaCascade'] } {
+  if (mixNames(actor.state).length === 0) {
+    const directory = () => Promise.reject(new HushbusError('the deployment has no mix', 'usage'));
+    return { behaviours: [{ commands: { directory } }] };
+  }
+
   const mixKeys = () => (actor.inStepSince === undefined ? undefined : announcedKeys(actor.state));
   const user = new CascadeUser(cascadeWorld(actor), settings, mixKeys);
   actor.onEntry(({ event, sender }) => {
@@ -25,7 +40,10 @@ export function cascadeUser(
 
   const proxies = proxyPort === undefined ? [] : [proxy(actor, user, proxyPort)];
   return {
-    behaviours: [{ stop: () => user.stop() }, ...proxies],
+    behaviours: [
+      { stop: () => user.stop(), commands: { directory: async () => directoryOf(actor) } },
+      ...proxies,
+    ],
     async viaCascade(_, recover) {
       // The log names whoever recovers, so this channel says nothing of the user's others.
       const isolation = `recovery ${toHex(actor.world.random(16))}`;
@@ -39,6 +57,15 @@ export function cascadeUser(
         user.retire(isolation);
       }
     },
+  };
+}
+
+function directoryOf({ state, me }: Actor): Directory {
+  return {
+    deployment: state.deployment,
+    ownKey: required(me, 'the user').key,
+    mixes: membersIn(state.roster, 'mix').map(({ name, role, key }) => ({ name, role, key })),
+    keys: announcedKeys(state),
   };
 }
 

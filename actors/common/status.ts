@@ -1,3 +1,4 @@
+import { cascadeStatus } from '../../domain/cascade/status.ts';
 import type { State } from '../../domain/log/state.ts';
 import { describeTolerance } from '../../domain/sharing/committee.ts';
 import { conditionOf, describeSafety } from '../../domain/sharing/condition.ts';
@@ -47,6 +48,7 @@ export async function statusOf(actor: Actor, signal: AbortSignal) {
     troubles: [...new Set([...own, ...troubles])],
     activity: waitingFor(actor),
     clients,
+    cascade: cascadeStatus(state),
     secrets: listSecrets(state),
     proposals: listProposals(state),
     erasures: erasures.map((each) => ({

@@ -117,7 +117,7 @@ export function memoryCascade(options = {}) {
 
 /** What a message in one part says, read as anyone on the bus could. */
 export function overheard(bytes) {
-  return decodeMessage([bytes.subarray(bytes[4] === 1 ? 69 : 5)]);
+  return decodeMessage([bytes.subarray(bytes[8] === 1 ? 73 : 9)]);
 }
 
 /** Adds `failure` and `sawEnd` to a socket, and `collect()`, after which `received()` works. */

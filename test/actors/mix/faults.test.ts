@@ -124,8 +124,8 @@ test('a batch that the bus alters or forges is not taken', async () => {
   cascade.intercept = ({ to, bytes }) => {
     if (to !== 'mix-3') return [bytes];
     const altered = Buffer.from(bytes);
-    altered[69 + 23] ^= 1;
-    const unsigned = Buffer.concat([bytes.subarray(0, 4), Buffer.of(0), altered.subarray(69)]);
+    altered[73 + 23] ^= 1;
+    const unsigned = Buffer.concat([bytes.subarray(0, 8), Buffer.of(0), altered.subarray(73)]);
     return [altered, unsigned, bytes, bytes];
   };
   await echoes(cascade, sockets[0], 'still here');

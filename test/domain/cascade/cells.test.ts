@@ -94,7 +94,7 @@ test('a parcel of any size arrives whole, or not at all if a part is lost', () =
   fc.assert(
     fc.property(fc.array(fc.nat(3000)), fc.nat(), (sizes, lose) => {
       const parcel = [random(3100), ...sizes.map(random)];
-      const parts = cutParcel(parcel, 1024);
+      const parts = cutParcel(parcel, 1024, random(4));
       const assembler = new ParcelAssembler();
       const arrivals = [...parts.toSpliced(lose % parts.length, 1), ...parts];
       const whole = arrivals.map((part) => assembler.add(part)).filter(Array.isArray);
@@ -103,6 +103,16 @@ test('a parcel of any size arrives whole, or not at all if a part is lost', () =
       assert.ok(Buffer.concat(whole[0]).equals(Buffer.concat(parcel)));
     }),
   );
+});
+
+test('the parts of two processes under one name may interleave, but not pile up', () => {
+  const assembler = new ParcelAssembler();
+  const [a, b] = [0, 1].map(() => cutParcel([random(2500)], 1024, random(4)));
+  const results = a.flatMap((part, index) => [assembler.add(part), assembler.add(b[index])]);
+  assert.is(results.filter(Array.isArray).length, 2);
+
+  const huge = cutParcel([Buffer.alloc(18 * 2 ** 20)], 2 ** 20, random(4));
+  assert.is(huge.map((part) => assembler.add(part)).at(-1), 'lost');
 });
 
 test('a sender that ignores its credit has its stream reset', () => {
