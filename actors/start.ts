@@ -1,6 +1,9 @@
 import { HushbusError } from '../domain/errors.ts';
 import type { Role } from '../domain/log/roster.ts';
 import { cascadeUser } from './cascade/user.ts';
+import { BusChannels } from './channel/bus-channels.ts';
+import { tunnelCommands } from './channel/bus-tunnels.ts';
+import { privateLinks } from './channel/private-links.ts';
 import { client } from './client/client.ts';
 import { commonCommands } from './common/commands.ts';
 import { waitingFor } from './common/requests.ts';
@@ -10,8 +13,8 @@ import { dealer } from './dealer/dealer.ts';
 import { mixActor } from './mix/mix-actor.ts';
 import { reader } from './reader/reader.ts';
 import type { Behaviour, World } from './runtime/actor.ts';
+import type { PrivateLinks } from './runtime/links.ts';
 import { Actor } from './runtime/runtime.ts';
-import { sealedLinks } from './runtime/sealed-links.ts';
 import type { Settings } from './runtime/settings.ts';
 
 /** How long a command waits for trouble, such as a lost connection, to pass. */
@@ -66,7 +69,13 @@ export function startActor(
 }
 
 function behavioursOf(role: Role, actor: Actor, settings: Settings): Behaviour[] {
-  const links = sealedLinks(actor);
+  const channels = new BusChannels(actor);
+  const links = privateLinks(channels, actor.world.clock, actor.stopping);
+  const tunnels = { commands: tunnelCommands(actor, channels) };
+  return [...dutiesOf(role, actor, settings, links), channels, tunnels];
+}
+
+function dutiesOf(role: Role, actor: Actor, settings: Settings, links: PrivateLinks): Behaviour[] {
   const { cascade } = settings;
   switch (role) {
     case 'dealer':

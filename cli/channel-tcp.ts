@@ -3,7 +3,7 @@ import { appendFileSync, readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { finishClient, finishServer } from '../actors/channel/stream.ts';
-import { accept, dial, type Endpoint, splice } from '../actors/channel/tunnel.ts';
+import { accept, dial, type Endpoint, loopback, splice } from '../actors/channel/tunnel.ts';
 import { fingerprint, type Identity, sameIdentity } from '../domain/channel/identity.ts';
 import { credentialFromPem, identityFromPem } from '../domain/channel/pem.ts';
 import { channelFactory, type SecureChannel } from '../domain/channel/secure-channel.ts';
@@ -11,6 +11,7 @@ import { type ChannelOptions, misuse } from '../domain/channel/settings.ts';
 import { native } from '../domain/crypto/native.ts';
 import { codeOf, messageOf } from '../domain/errors.ts';
 import type { TunnelOptions } from './channel.ts';
+import { overStandardStreams } from './channel-stdio.ts';
 import { say } from './terminal.ts';
 
 const createChannel = channelFactory(native);
@@ -38,21 +39,24 @@ export async function listenOnTcp(place: Endpoint, to: Endpoint, options: Tunnel
   say(`listening on tcp://${place.host}:${port} for ${to.host}:${to.port}, as ${key}`);
 }
 
-export function tcpOpener(place: Endpoint, options: TunnelOptions): () => Promise<Duplex> {
+export async function connectOnTcp(place: Endpoint, options: TunnelOptions, port?: number) {
   if (!options.peer) {
     misuse("say whom to expect: give --peer with the server's certificate or public key");
   }
   const named = !isIP(place.host) && !place.host.startsWith('[');
   const settings = { ...readSettings(options), ...(named && { serverName: place.host }) };
-  return async () => {
-    const channel = createChannel(settings);
-    return finishClient(channel, await dial(place, options.timeout), {
-      timeoutMs: options.timeout,
-    });
+  const open = async () => {
+    const socket = await dial(place, options.timeout);
+    return finishClient(createChannel(settings), socket, { timeoutMs: options.timeout });
   };
+  if (port === undefined) return overStandardStreams(await open());
+
+  const bound = await accept({ host: loopback, port }, (socket) => splice(socket, open()), say);
+  say(`listening on ${loopback}:${bound.port}`);
 }
 
-function readSettings({ cert, key, peer = [] }: TunnelOptions): ChannelOptions {
+function readSettings({ cert, key, peer = [], as }: TunnelOptions): ChannelOptions {
+  if (as) misuse('--as is for bus: addresses. Over TCP, give --key');
   if (cert && !key) misuse('--cert needs --key');
   const chain = cert && fromFile('--cert', cert, (pem) => pem);
   const credential = key && fromFile('--key', key, (pem) => credentialFromPem(native, pem, chain));

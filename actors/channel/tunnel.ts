@@ -11,6 +11,8 @@ export interface Endpoint {
   readonly port: number;
 }
 
+export const loopback = '127.0.0.1';
+
 const maxConnections = 1024;
 
 const causes: Record<string, string> = {

@@ -12,6 +12,7 @@ export interface Target {
 }
 
 export interface CallOptions {
+  /** Infinity, for a command that lasts until its caller leaves. */
   readonly timeoutMs: number;
   readonly progress?: (text: string) => void;
 }
@@ -43,10 +44,8 @@ export async function call(
       const unsure = (what: string) =>
         reject(new HushbusError(`${target.name} ${what}, so "${command}" may or may not be done`));
 
-      timer = setTimeout(
-        () => unsure(`did not answer in ${timeoutMs / 1000} s`),
-        timeoutMs + graceMs,
-      );
+      const timeUp = () => unsure(`did not answer in ${timeoutMs / 1000} s`);
+      if (Number.isFinite(timeoutMs)) timer = setTimeout(timeUp, timeoutMs + graceMs);
       socket.on('error', (error) => error instanceof HushbusError && reject(error));
       socket.on('close', () => unsure('stopped before it answered'));
       readFrames(socket, (frame) => {

@@ -78,14 +78,15 @@ function serve(socket: Socket, commands: Commands | Promise<Commands>): void {
     asked = true;
 
     clearTimeout(timer);
-    timer = setTimeout(() => {
+    const timeUp = () => {
       const seconds = request.timeoutMs / 1000;
       const late = new HushbusError(
         `${quoted(request.command)} did not finish in ${seconds} s. See \`hushbus status\`, or raise --timeout.`,
       );
       timer = setTimeout(() => fail(late), lastWordMs);
       abort.abort(late);
-    }, request.timeoutMs);
+    };
+    if (Number.isFinite(request.timeoutMs)) timer = setTimeout(timeUp, request.timeoutMs);
 
     perform(commands, request, { signal: abort.signal, progress })
       .then((value) => answer({ kind: 'result', value }))

@@ -2,6 +2,7 @@ import * as v from 'valibot';
 import { sameBytes, toHex } from '../bytes.ts';
 import { maxMixes } from '../cascade/settings.ts';
 import { foundedCascade } from '../cascade/state.ts';
+import { noHandshakes } from '../channel/named/state.ts';
 import type { CryptoProvider, Random, Signer } from '../crypto/provider.ts';
 import { HushbusError } from '../errors.ts';
 import { checkCommittee } from '../sharing/committee.ts';
@@ -76,6 +77,7 @@ function foundedState({ key, body }: Envelope, id: Uint8Array): State | string {
     roster,
     sharing: foundedSharing(clients, event.threshold, body.time),
     cascade: foundedCascade,
+    handshakes: noHandshakes,
     proposals: new Map(),
     outcomes: [{ kind: 'founded', text }],
   };

@@ -1,4 +1,5 @@
 import { cascadeRules } from '../cascade/rules.ts';
+import { handshakeRules } from '../channel/named/rules.ts';
 import { governanceRules } from '../governance/rules.ts';
 import { healthRules } from '../sharing/health-rules.ts';
 import { recoveryRules } from '../sharing/recovery-rules.ts';
@@ -23,6 +24,7 @@ const rules = [
   ...recoveryRules,
   ...governanceRules,
   ...cascadeRules,
+  ...handshakeRules,
 ];
 
 export type Event = EventOf<(typeof rules)[number]>;

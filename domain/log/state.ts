@@ -1,4 +1,5 @@
 import type { Cascade } from '../cascade/state.ts';
+import type { Handshakes } from '../channel/named/state.ts';
 import type { Proposal } from '../governance/change.ts';
 import { withEntry } from '../maps.ts';
 import type { Sharing } from '../sharing/state.ts';
@@ -15,6 +16,7 @@ export interface State {
   readonly roster: Roster;
   readonly sharing: Sharing;
   readonly cascade: Cascade;
+  readonly handshakes: Handshakes;
   readonly proposals: ReadonlyMap<number, Proposal>;
   /** What the latest event brought about. */
   readonly outcomes: readonly Outcome[];

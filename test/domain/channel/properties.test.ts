@@ -1,4 +1,3 @@
-// FUZZ_RUNS=100000 makes this a long fuzzing run, and TEST_SEED another one.
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -17,9 +16,9 @@ import {
   versionNames,
   withRewriting,
 } from '../../support/channels.ts';
+import { fuzzRuns } from '../../support/fuzz.ts';
 import { seededRandom } from '../../support/random.ts';
 
-const runs = (quick) => ({ numRuns: Number(process.env.FUZZ_RUNS ?? quick) });
 const holder = certified('Ed25519');
 
 const setups = fc
@@ -117,7 +116,7 @@ test('any chunking gives the same flights, data and ending', () => {
         assert.is(whole[1] === 'clean', damage === null);
       },
     ),
-    runs(60),
+    fuzzRuns(60),
   );
 });
 
@@ -157,7 +156,7 @@ test('altering, dropping, repeating or reordering records never delivers wrong p
         assert.is(ending === 'clean', sameBytes(tampered.subarray(0, wire.length), wire));
       },
     ),
-    runs(200),
+    fuzzRuns(200),
   );
 });
 
@@ -171,7 +170,7 @@ test('a handshake mutated on the wire never crashes, hangs or names the wrong pe
       };
       checkOutcome(shake(channelPair(setup), carry));
     }),
-    runs(400),
+    fuzzRuns(400),
   );
 });
 
@@ -183,7 +182,7 @@ test('nor does one whose messages a peer with the keys has mutated', () => {
         index++ === target ? [[type, mutate(body, edits)]] : undefined;
       checkOutcome(withRewriting(rewrite, () => shake(channelPair(setup))));
     }),
-    runs(600),
+    fuzzRuns(600),
   );
 });
 
@@ -199,7 +198,7 @@ test('flipping any one bit of a hello ends in an alert', () => {
       assert.not(client.ready || server.ready);
       assert.ok(Object.values(errors).some(({ code }) => code === 'ALERT_SENT'));
     }),
-    runs(200),
+    fuzzRuns(200),
   );
 });
 
@@ -211,7 +210,7 @@ test('mutated certificates never crash the search for their key', () => {
       if (identity) assert.ok(der.includes(identity.publicKey));
       keyKind(identity ?? { publicKey: der });
     }),
-    runs(2000),
+    fuzzRuns(2000),
   );
 });
 

@@ -1,0 +1,196 @@
+// A TLS 1.3 handshake between named actors is four events: opened, answered, finished, confirmed.
+// Anyone can check the hellos, the order of the flights, and that both ends signed one transcript.
+import * as v from 'valibot';
+import { toHex } from '../../bytes.ts';
+import { required } from '../../errors.ts';
+import { actorName, anyBytes, count } from '../../log/fields.ts';
+import type { Member } from '../../log/roster.ts';
+import { late, type Occasion, type Refusal, refused, rule } from '../../log/rule.ts';
+import { type State, told } from '../../log/state.ts';
+import { withEntry, withoutEntry } from '../../maps.ts';
+import { alertCodes } from '../alerts.ts';
+import { type Role, suites, tls13 } from '../algorithms.ts';
+import { inspectFlight } from '../inspect.ts';
+import { type Handshake, maxOpenHandshakes, maxRecentHandshakes } from './state.ts';
+
+/** Why an end gives up, besides the alerts of TLS. Each follows its name. */
+const excuses = new Map([
+  ['abandoned', 'gave up'],
+  ['no-such-service', 'does not offer that service to this peer'],
+  ['busy', 'has too many channels open'],
+]);
+
+export const serviceName = v.pipe(v.string(), v.regex(/^[a-z0-9][a-z0-9:._-]{0,63}$/));
+
+const parties = ['dealer', 'client', 'mix', 'user'] as const;
+const flight = v.pipe(anyBytes, v.maxLength(4096));
+const transcript = v.pipe(anyBytes, v.minLength(32), v.maxLength(48));
+
+const opened = rule(
+  'handshake.opened',
+  { peer: actorName, service: serviceName, flight },
+  {
+    from: parties,
+    check(state, event) {
+      const peer = state.roster.get(event.peer);
+      if (!peer) return refused(`${event.peer} is not in the roster`);
+      if (peer.role === 'dashboard') return refused('the dashboard takes no channels');
+      if (peer.stopped) return late(`${peer.name} is ${peer.stopped}`);
+      const offer = inspectFlight(event.flight);
+      const sound = offer.kind === 'client-hello' && offer.versions.includes(tls13.name);
+      return sound ? undefined : refused('its flight is not a ClientHello of TLS 1.3');
+    },
+    describe: ({ peer, service }) => `opened a handshake with ${peer} for ${service}`,
+    evolve(before, { peer, service, flight }, at) {
+      const client = at.sender.name;
+      const own = [...before.handshakes.open.values()].filter((each) => each.client === client);
+      const oldest = own.length < maxOpenHandshakes ? undefined : own[0];
+      const state = oldest ? ended(before, oldest, 'failed', 'was never finished') : before;
+
+      const summary = inspectFlight(flight);
+      const offer = required(summary.kind === 'client-hello' ? summary : undefined, 'the offer');
+      const handshake = { id: at.position, client, server: peer, service, steps: [], offer };
+      return withOpen(state, stepped(handshake, at, 'ClientHello', flight));
+    },
+  },
+);
+
+const answered = rule(
+  'handshake.answered',
+  { handshake: count, flight },
+  {
+    from: parties,
+    check(state, event, sender) {
+      const refusal = checkTurn(state, event.handshake, sender, 'server', 1);
+      if (refusal || termsOf(handshakeOf(state, event), event.flight)) return refusal;
+      return refused('its flight is not a ServerHello that picks encryption from the offer');
+    },
+    describe: (event, state) => `answered the handshake of ${handshakeOf(state, event).client}`,
+    evolve(state, event, at) {
+      const handshake = handshakeOf(state, event);
+      const terms = termsOf(handshake, event.flight);
+      const what = 'ServerHello, then its key, proof and Finished, encrypted';
+      return withOpen(state, stepped({ ...handshake, terms }, at, what, event.flight));
+    },
+  },
+);
+
+/** The client's last flight, with its outcome. */
+const finished = rule(
+  'handshake.finished',
+  { handshake: count, flight, transcript },
+  {
+    from: parties,
+    check(state, event, sender) {
+      const refusal = checkTurn(state, event.handshake, sender, 'client', 2);
+      if (refusal || inspectFlight(event.flight).kind === 'protected') return refusal;
+      return refused('its flight is not encrypted');
+    },
+    describe: (event, state) => `finished its handshake with ${handshakeOf(state, event).server}`,
+    evolve(state, event, at) {
+      const handshake = { ...handshakeOf(state, event), transcript: toHex(event.transcript) };
+      const what = 'its key, proof and Finished, encrypted';
+      return withOpen(state, stepped(handshake, at, what, event.flight));
+    },
+  },
+);
+
+/** The server's outcome. Nobody else can tell which end lies, so a mismatch blames neither. */
+const confirmed = rule(
+  'handshake.confirmed',
+  { handshake: count, transcript },
+  {
+    from: parties,
+    check: (state, event, sender) => checkTurn(state, event.handshake, sender, 'server', 3),
+    describe: (event, state) => `confirmed the handshake of ${handshakeOf(state, event).client}`,
+    evolve(state, event, at) {
+      const handshake = stepped(handshakeOf(state, event), at, 'the transcript hash');
+      return handshake.transcript === toHex(event.transcript)
+        ? ended(state, handshake, 'established', 'was established')
+        : ended(state, handshake, 'disputed', 'failed: the two ends signed different transcripts');
+    },
+  },
+);
+
+const failed = rule(
+  'handshake.failed',
+  { handshake: count, reason: v.picklist([...excuses.keys(), ...Object.keys(alertCodes)]) },
+  {
+    from: parties,
+    check(state, event, { name }) {
+      const handshake = state.handshakes.open.get(event.handshake);
+      if (!handshake) return over;
+      if (name === handshake.client || name === handshake.server) return undefined;
+      return refused(`${name} has no part in that handshake`);
+    },
+    describe: ({ handshake, reason }) => `ended handshake ${handshake}: ${reason}`,
+    evolve(state, event, at) {
+      const handshake = stepped(handshakeOf(state, event), at, event.reason);
+      const why = excuses.get(event.reason) ?? `raised the alert ${event.reason}`;
+      return ended(state, handshake, 'failed', `failed: ${at.sender.name} ${why}`);
+    },
+  },
+);
+
+export const handshakeRules = [opened, answered, finished, confirmed, failed];
+
+const over = late('that handshake is over');
+
+function checkTurn(
+  state: State,
+  id: number,
+  { name, admittedAt }: Member,
+  role: Role,
+  earlierSteps: number,
+): Refusal | undefined {
+  const handshake = state.handshakes.open.get(id);
+  if (!handshake) return over;
+  if (handshake[role] !== name) return refused(`${name} is not the ${role} of that handshake`);
+  if (admittedAt > id) return late(`${name} has been replaced since`);
+  return handshake.steps.length === earlierSteps ? undefined : refused('it is out of turn');
+}
+
+function termsOf({ offer }: Handshake, flight: Uint8Array): string[] | undefined {
+  const answer = inspectFlight(flight);
+  if (answer.kind !== 'server-hello' || answer.version !== tls13.name) return undefined;
+  const { version, group } = answer;
+  const suite = suites.find(({ name }) => name === answer.suite);
+  if (suite?.version !== tls13 || suite.cipher === 'none' || !group) return undefined;
+  const offered = offer.suites.includes(suite.name) && offer.shares.includes(group);
+  return offered ? [version, suite.name, group] : undefined;
+}
+
+function handshakeOf(state: State, event: { handshake: number }): Handshake {
+  return required(state.handshakes.open.get(event.handshake), 'the handshake');
+}
+
+function stepped(handshake: Handshake, at: Occasion, what: string, flight?: Uint8Array): Handshake {
+  const { position, time } = at;
+  const step = { position, time, sender: at.sender.name, what, bytes: flight?.length ?? 0 };
+  return { ...handshake, steps: [...handshake.steps, step] };
+}
+
+function withOpen(state: State, handshake: Handshake): State {
+  const open = withEntry(state.handshakes.open, handshake.id, handshake);
+  return { ...state, handshakes: { ...state.handshakes, open } };
+}
+
+function ended(
+  state: State,
+  handshake: Handshake,
+  kind: NonNullable<Handshake['ending']>['kind'],
+  how: string,
+): State {
+  const { id, client, server, service, terms } = handshake;
+  const chosen = terms ? ` (${terms.join(', ')})` : '';
+  const text = `the channel from ${client} to ${server} for ${service}${chosen} ${how}`;
+
+  const open = withoutEntry(state.handshakes.open, id);
+  const recent = [...state.handshakes.recent, { ...handshake, ending: { kind, text } }];
+  const handshakes = { open, recent: recent.slice(-maxRecentHandshakes) };
+  const outcome = { kind: `handshake-${kind}`, text, ends: id };
+  return told(
+    { ...state, handshakes },
+    kind === 'disputed' ? { ...outcome, level: 'warning' } : outcome,
+  );
+}

@@ -1,0 +1,41 @@
+import type { FlightSummary } from '../inspect.ts';
+
+/** One handshake between named actors, as the log shows it. */
+export interface Handshake {
+  /** The position of the event that opened it. */
+  readonly id: number;
+  readonly client: string;
+  readonly server: string;
+  readonly service: string;
+  /** Its events, in order. */
+  readonly steps: readonly HandshakeStep[];
+  readonly offer: Extract<FlightSummary, { kind: 'client-hello' }>;
+  /** The version, suite and group that the server chose. */
+  readonly terms?: readonly string[];
+  /** In hex, as the client signed it. */
+  readonly transcript?: string;
+  /** `disputed`: the two ends signed different transcripts. */
+  readonly ending?: { readonly kind: 'established' | 'disputed' | 'failed'; readonly text: string };
+}
+
+export interface HandshakeStep {
+  readonly position: number;
+  readonly time: number;
+  readonly sender: string;
+  /** The flight's messages, or the outcome. */
+  readonly what: string;
+  /** The size of the flight; 0 for an outcome alone. */
+  readonly bytes: number;
+}
+
+export interface Handshakes {
+  readonly open: ReadonlyMap<number, Handshake>;
+  /** The latest to have ended, oldest first. */
+  readonly recent: readonly Handshake[];
+}
+
+export const noHandshakes: Handshakes = { open: new Map(), recent: [] };
+
+export const maxRecentHandshakes = 32;
+/** A client's oldest open handshake gives way to its newest. */
+export const maxOpenHandshakes = 256;
