@@ -82,7 +82,8 @@ export async function store(
       await sleep(retryMs);
       session.broken.throwIfAborted();
       if (unheard && performance.now() < deadline) continue;
-      throw new HushbusError(`NATS did not store an event: ${causeOf(error)}`);
+      const hint = codeOf(error) === 'TIMEOUT' ? ', as happens when its disk is full' : '';
+      throw new HushbusError(`NATS did not store an event: ${causeOf(error)}${hint}`);
     }
   }
 }

@@ -1,4 +1,5 @@
-import { call } from '../actors/control/client.ts';
+import { call, NotRunningError } from '../actors/control/client.ts';
+import { HushbusError } from '../domain/errors.ts';
 import type { CommonOptions } from './command.ts';
 import { clearProgress, progress } from './terminal.ts';
 
@@ -16,6 +17,14 @@ export async function ask(
       timeoutMs: timeout,
       progress: quiet ? undefined : progress,
     });
+  } catch (error) {
+    if (!(error instanceof HushbusError) || error instanceof NotRunningError) throw error;
+    if (error.kind === 'usage') throw error;
+
+    // A server that cannot write only falls silent, so `up` may know more than the actor.
+    const up = { name: 'up', socket: dir.supervisor };
+    const cause = await call(up, 'trouble', undefined, { timeoutMs: 500 }).catch(() => undefined);
+    throw typeof cause === 'string' ? new HushbusError(`${cause}: ${error.message}`) : error;
   } finally {
     clearProgress();
   }

@@ -5,21 +5,21 @@ import * as v from 'valibot';
 import type { Commands } from '../actors/control/server.ts';
 import { launchActor, stopRequested } from '../actors/supervisor/actor-process.ts';
 import { Supervisor } from '../actors/supervisor/supervisor.ts';
-import { freePort, startServer } from '../bus/server.ts';
-import { findServer } from '../bus/server-binary.ts';
+import { freePort } from '../bus/server.ts';
 import { type Config, loadConfig } from '../config/config.ts';
 import { openReadingBus } from '../config/connection.ts';
 import type { Folder } from '../config/folder.ts';
 import { loadFounding } from '../config/founding-file.ts';
 import { writeOwnServerConfig } from '../config/servers.ts';
 import { native } from '../domain/crypto/native.ts';
-import { HushbusError, messageOf } from '../domain/errors.ts';
+import { HushbusError } from '../domain/errors.ts';
 import { readFounding } from '../domain/log/founding.ts';
 import { counted, listed } from '../domain/text.ts';
 import { type CommonOptions, command, repeated } from './command.ts';
 import { dashboardUrlOf } from './dashboard-url.ts';
 import { holdingFolder } from './folder-lock.ts';
 import { foundOnThisMachine, usualHeadcount, usualThreshold } from './founding.ts';
+import { OwnServer } from './own-server.ts';
 import { describeProxy, proxiesOf } from './proxies.ts';
 import { output, progress, say } from './terminal.ts';
 
@@ -28,8 +28,6 @@ interface UpOptions extends CommonOptions {
 }
 
 const mainScript = join(import.meta.dirname, `main${extname(import.meta.filename)}`);
-/** The server of an `up` that was killed a moment ago may still be closing. */
-const portPatienceMs = 1500;
 
 export const up = command('up', {
   summary: "run NATS and this folder's actors until stopped, founding a deployment if needed",
@@ -40,10 +38,12 @@ export const up = command('up', {
   .action(async (options: UpOptions) => {
     const stop = stopRequested();
     const supervisor = new Supervisor(say);
+    const server = new OwnServer(supervisor, options.dir);
+    const commands = { ...commandsOf(supervisor, options), trouble: async () => server.trouble };
 
-    await holdingFolder(options.dir, commandsOf(supervisor, options), async () => {
+    await holdingFolder(options.dir, commands, async () => {
       try {
-        await Promise.race([bringUp(supervisor, options), stop]);
+        await Promise.race([bringUp(supervisor, server, options), stop]);
         await stop;
       } finally {
         await supervisor.stop();
@@ -54,6 +54,7 @@ export const up = command('up', {
 
 async function bringUp(
   supervisor: Supervisor,
+  server: OwnServer,
   { dir, timeout, except = [] }: UpOptions,
 ): Promise<void> {
   if (!existsSync(dir.config)) {
@@ -65,7 +66,7 @@ async function bringUp(
   for (const name of except) dir.requireActor(name);
 
   await (config.nats.urls.length === 0
-    ? startOwnServer(supervisor, dir, config)
+    ? server.start(config.nats.port)
     : reachServer(dir, config, timeout));
 
   const names = dir.localActors().filter((name) => !except.includes(name));
@@ -104,27 +105,6 @@ async function bringUp(
   await output(url ? `${ready}dashboard: ${url}\n` : ready);
 }
 
-async function startOwnServer(
-  supervisor: Supervisor,
-  dir: Folder,
-  { nats }: Config,
-): Promise<void> {
-  const binary = findServer();
-  for (const deadline = performance.now() + portPatienceMs; ; await sleep(100)) {
-    const problem = await freePort(nats.port).then(() => undefined, messageOf);
-    if (!problem) break;
-    if (performance.now() < deadline) continue;
-    throw new HushbusError(
-      `cannot start NATS: ${problem}. Free it, or change nats.port in ${dir.config}.`,
-    );
-  }
-
-  const failure = await supervisor.startServer(() =>
-    startServer(binary, writeOwnServerConfig(dir, nats.port), (line) => say(`nats: ${line}`)),
-  );
-  if (failure) throw new HushbusError(failure);
-}
-
 async function reachServer(dir: Folder, config: Config, timeoutMs: number): Promise<void> {
   const bus = openReadingBus(dir, config);
   progress('connecting to NATS');
@@ -152,7 +132,7 @@ function commandsOf(supervisor: Supervisor, { dir, except = [] }: UpOptions): Co
       const name = v.parse(v.string(), args);
       const { nats } = loadConfig(dir);
       if (nats.urls.length === 0) writeOwnServerConfig(dir, nats.port);
-      supervisor.reloadServer();
+      supervisor.signalServer('SIGHUP');
       // Not awaited: the actor is ready only once admitted, which the caller has yet to do.
       if (dir.localActors().includes(name) && !except.includes(name)) {
         void startActor(supervisor, dir, name).then((failure) => failure && say(failure));

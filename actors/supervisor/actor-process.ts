@@ -8,9 +8,6 @@ import type { Launched } from './supervised.ts';
 const readyMessage = 'ready';
 const diagnostic = v.pipe(v.string(), v.parseJson(), v.object({ msg: v.string() }));
 
-/** An actor's heap is mostly small and short-lived; V8's default would idle at twice the size. */
-const nodeFlags = ['--max-semi-space-size=8'];
-
 /** Runs `script` as an actor. `hear` gets its diagnostics as plain sentences. */
 export function launchActor(
   name: string,
@@ -19,7 +16,6 @@ export function launchActor(
   hear: (news: string) => void,
 ): Launched {
   const child = fork(script, args, {
-    execArgv: [...process.execArgv, ...nodeFlags],
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     // In a group of its own, so that Ctrl-C reaches only `up`, which stops things in order.
     detached: true,

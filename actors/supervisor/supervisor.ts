@@ -34,9 +34,9 @@ export class Supervisor {
     return this.start(serverName, launch);
   }
 
-  /** Has the server read its configuration again. */
-  reloadServer(): void {
-    this.#processes.get(serverName)?.signal('SIGHUP');
+  /** SIGHUP has it read its configuration again. */
+  signalServer(signal: 'SIGHUP' | 'SIGKILL'): void {
+    this.#processes.get(serverName)?.signal(signal);
   }
 
   /** The actors first, so that they can finish what they are writing. */
