@@ -47,7 +47,7 @@ export function tooFewShares(
   const others = [...seats.keys()].filter((name) => !answered.includes(name));
   const detail = remarks.map((remark) => ` ${remark}.`).join('');
   return new HushbusError(
-    `cannot recover ${quoted(secret.name)}: ${answered.length} of the ${threshold} clients needed answered (${listed(answered)}).${detail} Start ${listed(others, 'or')}, then try again.`,
+    `cannot recover ${quoted(secret.name)}: ${answered.length} of the ${threshold} clients needed answered (${answered.join(', ') || 'none'}).${detail} Start ${listed(others, 'or')}, then try again.`,
   );
 }
 

@@ -60,7 +60,7 @@ export class Audit {
 
   /** Whether further records could change the verdict. */
   get isDone(): boolean {
-    if (!this.#replay) return this.#damage !== undefined;
+    if (!this.#replay) return this.#damage?.position === 1;
     const { covered, disputes } = this.#replay.progress.history;
     const isVouchedFor = covered >= this.#until && disputes.length === 0;
     return isVouchedFor && this.position >= (this.#expected?.position ?? 0);
