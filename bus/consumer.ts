@@ -16,7 +16,7 @@ export interface StoredMessage {
  * `idle`: the server has had nothing to send for a second. `expired`: nor for much longer.
  * `lost`: the consumer is gone, silent or out of step, and must be replaced.
  */
-export type Arrival = StoredMessage | 'idle' | 'expired' | 'lost';
+type Arrival = StoredMessage | 'idle' | 'expired' | 'lost';
 
 const pullMessages = 512;
 const pullBytes = 4 * 2 ** 20;

@@ -1,7 +1,7 @@
 import { nkeys } from 'nats';
 
 /** The key with which an actor logs in to NATS. It signs nothing in the log. */
-export interface Nkey {
+interface Nkey {
   readonly seed: string;
   readonly publicKey: string;
 }

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { permissionsOf } from './subjects.ts';
 
-export interface ServerSettings {
+interface ServerSettings {
   /** HOST:PORT. */
   readonly listen: string;
   readonly dataFolder: string;

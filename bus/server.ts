@@ -5,7 +5,7 @@ import { createInterface } from 'node:readline';
 import { Writable } from 'node:stream';
 import { codeOf, HushbusError, messageOf, required } from '../domain/errors.ts';
 
-export interface LocalServer {
+interface LocalServer {
   readonly process: ChildProcess;
   /** Resolves once it takes connections. Rejects with the server's own reason if it ends first. */
   readonly ready: Promise<void>;

@@ -6,7 +6,7 @@ import { type ServerAddress, urlOf } from './address.ts';
 import { readToml, table } from './toml.ts';
 import { formatVersion, listOf, scalar, serverUrl } from './values.ts';
 
-export interface Invitation {
+interface Invitation {
   readonly founding: Uint8Array;
   readonly urls: readonly ServerAddress[];
   /** The certificate of the servers' authority, in PEM. */

@@ -6,12 +6,12 @@ import { withAddress } from './address.ts';
 import { controlVersion, readFrames, writeFrame } from './frames.ts';
 
 /** A process that takes commands: its name, for messages, and its socket. */
-export interface Target {
+interface Target {
   readonly name: string;
   readonly socket: string;
 }
 
-export interface CallOptions {
+interface CallOptions {
   /** Infinity, for a command that lasts until its caller leaves. */
   readonly timeoutMs: number;
   readonly progress?: (text: string) => void;

@@ -28,9 +28,9 @@ const daemons = [];
 let servers;
 let id;
 
-/** The shell blocks of a numbered step, with its example hosts moved to loopback. */
+/** The shell blocks under the heading that starts so, with its example hosts moved to loopback. */
 function blocksOf(step) {
-  const section = manual.split('\n## ').find((part) => part.startsWith(`${step}. `));
+  const section = manual.split('\n## ').find((part) => part.startsWith(step));
   return [...section.matchAll(/```sh\n(.*?)```/gs)].map(([, script]) =>
     script
       .replace(/nats-\d\.example\.org:\d+/g, (address) => `localhost:${ports.get(address)}`)
@@ -146,6 +146,14 @@ test('an invitation to another deployment is refused, and keys are not made twic
   const wrong = await late.run(['join', invitation, '--id', '0'.repeat(64)]);
   assert.equal([wrong.status, readdirSync(late.dir).includes('hushbus.toml')], [1, false]);
   assert.match((await late.ok(['join', invitation, '--id', id])).stderr, /only once admitted/);
+});
+
+test("a removed card's login is gone from the servers' files", async () => {
+  const file = () => readFileSync(join(at('dealer').dir, 'servers/nats-2.conf'), 'utf8');
+  assert.match(file(), 'hushbus.log.client-2');
+  await run('dealer', blocksOf('Changing who may connect')[0]);
+  assert.not.match(file(), 'hushbus.log.client-2');
+  assert.match(file(), 'hushbus.log.client-3');
 });
 
 test.run();

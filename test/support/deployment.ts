@@ -12,6 +12,7 @@ const children = new Set();
 process.on('exit', () => {
   for (const child of children) child.kill('SIGKILL');
 });
+for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 /**
  * Starts `hushbus ARGS`. `stdout` (bytes), `text` and `stderr` grow as it runs. `shell` is a line

@@ -25,6 +25,7 @@ export async function soak({ kills, seed, report = () => {} }) {
   await ok(['put', 'secret-0'], { input: contentOf('secret-0') });
 
   const done = { kills: 0, serverKills: 0, renewals: 0, drills: 0, secrets: ['secret-0'] };
+  const acknowledged = () => done.renewals + done.secrets.length;
   const repeat = async (work) => {
     for (let turn = 1; done.kills < kills; turn++) await work(turn);
   };
@@ -45,7 +46,10 @@ export async function soak({ kills, seed, report = () => {} }) {
         if (await succeeds(['corrupt', `client-${1 + below(5)}`])) done.drills++;
       }),
       repeat(async () => {
-        await sleep(below(2500));
+        // Kills that outran the restarts would land on a deployment that was doing nothing.
+        const before = acknowledged();
+        if (below(3) > 0) await eventually(() => acknowledged() > before, 90_000);
+        await sleep(below(1000));
         const running = Object.entries(await processesOf(folder));
         const [name, pid] = running[below(running.length)] ?? [];
         if (!pid || !kill(pid)) return;
