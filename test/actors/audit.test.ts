@@ -48,9 +48,7 @@ test('every change, removal, repeat and swap is caught where it is, with the dig
     };
     for (const [kind, [edited, at]] of Object.entries(edits)) {
       // Only the event after it vouches for the junk, so without that one the junk is in doubt too.
-      const isJunkInDoubt = k === junkPosition && kind !== 'repeated';
-      const follows = k + 1 === junkPosition && kind === 'repeated';
-      const position = isJunkInDoubt || follows ? junkPosition : at;
+      const position = k === junkPosition && kind !== 'repeated' ? junkPosition : at;
       const { clean, damage, checkpoint } = await audit(exportOf(edited));
       assert.equal(
         [clean, damage?.position, checkpoint],
