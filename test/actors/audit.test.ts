@@ -48,7 +48,7 @@ test('every change, removal, repeat and swap is caught where it is, with the dig
     };
     for (const [kind, [edited, at]] of Object.entries(edits)) {
       // Only the event after it vouches for the junk, so without that one the junk is in doubt too.
-      const position = k === junkPosition && kind !== 'repeated' ? junkPosition : at;
+      const position = k === junkPosition && /changed|removed/.test(kind) ? junkPosition : at;
       const { clean, damage, checkpoint } = await audit(exportOf(edited));
       assert.equal(
         [clean, damage?.position, checkpoint],
