@@ -9,6 +9,7 @@ import { actorName } from '../domain/log/fields.ts';
 import { quoted } from '../domain/text.ts';
 import type { TunnelOptions } from './channel.ts';
 import { overStandardStreams } from './channel-stdio.ts';
+import { firstReader } from './local-actors.ts';
 import { say } from './terminal.ts';
 
 export async function listenOnBus(service: string, to: Endpoint, options: TunnelOptions) {
@@ -47,7 +48,11 @@ function peersOf({ cert, key, peer = [] }: TunnelOptions): readonly string[] {
   return peer;
 }
 
-function run({ dir, as = 'user-1', timeout }: TunnelOptions, command: string, args: object) {
+function run(
+  { dir, as = firstReader(dir), timeout }: TunnelOptions,
+  command: string,
+  args: object,
+) {
   dir.requireActor(as);
   const target = { name: as, socket: dir.socket(as) };
   const request = { ...args, timeoutMs: timeout };

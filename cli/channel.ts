@@ -33,7 +33,7 @@ const listen = command('listen', {
     "a client's certificate or public key, or on the bus its name; repeat for more",
     repeated,
   )
-  .option('--as <actor>', 'on the bus, the actor that listens (default: user-1)')
+  .option('--as <actor>', 'on the bus, the actor that listens (default: the first user here)')
   .action(async (place: Place, options: TunnelOptions & { to: Endpoint }) => {
     if (typeof place === 'string') await (await overBus()).listenOnBus(place, options.to, options);
     else await (await overTcp()).listenOnTcp(place, options.to, options);
@@ -56,7 +56,7 @@ const connect = command('connect', {
     "the server's certificate or public key, or on the bus its name",
     repeated,
   )
-  .option('--as <actor>', 'on the bus, the actor that connects (default: user-1)')
+  .option('--as <actor>', 'on the bus, the actor that connects (default: the first user here)')
   .action(async (place: Place, options: TunnelOptions & { port?: number }) => {
     if (typeof place === 'string')
       await (await overBus()).connectOnBus(place, options, options.port);
