@@ -6,6 +6,7 @@ import { Badge, Empty, Section } from './parts.tsx';
 import { Plot } from './plot.tsx';
 
 const rate = (value: number) => `${number(value)}/s`;
+const byteSteps = Array.from({ length: 53 }, (_, power) => 2 ** power);
 const percent = (value: number) => `${value}%`;
 
 export function Cascade({ cascade, silent }: { cascade: CascadeView; silent: readonly string[] }) {
@@ -46,7 +47,7 @@ function Anonymity({ cascade: { anonymitySet, smallestCohort } }: { cascade: Cas
   const meaning = [
     'No channel is open.',
     'A user alone has no anonymity.',
-    `A watcher cannot tell which of them a stream belongs to.${smallest}`,
+    `A stream hides among these, by the first mix's count.${smallest}`,
   ][Math.min(anonymitySet, 2)];
 
   return (
@@ -75,7 +76,7 @@ function Plots({ samples }: Pick<CascadeView, 'samples'>) {
   return (
     <div class="plots">
       <Plot title="Round rate" times={times} values={rates} format={rate} />
-      <Plot title="Reply size" times={times} values={replies} format={size} />
+      <Plot title="Reply size" times={times} values={replies} format={size} steps={byteSteps} />
       <Plot title="Padding" times={times} values={paddings} format={percent} max={100} />
     </div>
   );

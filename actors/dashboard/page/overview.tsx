@@ -75,19 +75,15 @@ export function Overview({ view, session }: { view: View; session: Session }) {
   const conditions = Object.values(clients).map(({ condition }) => condition);
   const valid = conditions.filter((condition) => condition === 'valid').length;
   const tone = valid < threshold ? 'bad' : valid < conditions.length ? 'warn' : 'good';
-  const { sought, link, shown } = session;
+  const { sought, shown } = session;
   const position = number(shown?.frame.position ?? 0);
 
   return (
     <div class={`overview ${tone}`}>
-      {!session.isPresent && (
-        <p class="eyebrow">
-          <Icon name="past" />
-          {link === 'report' && sought === undefined
-            ? 'At the end of the log'
-            : `At event ${position}`}
-        </p>
-      )}
+      <p class={`eyebrow ${sought === undefined ? '' : 'past'}`}>
+        <Icon name="past" />
+        {session.isPresent ? 'Now' : `At event ${position}`}, in round {view.epoch}
+      </p>
       <p class="safety" role="status">
         <Icon name={tone} />
         <span>{describeSafety(threshold, conditions)}</span>

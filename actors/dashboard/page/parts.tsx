@@ -80,6 +80,24 @@ export function Empty({ children, command }: { children: ComponentChildren; comm
   );
 }
 
+/** Text in which no line breaks inside a name such as client-2. */
+export function Words({ text }: { text: string }) {
+  const pieces = text.split(/\b([a-z]{1,12}-\d{1,3})\b/);
+  return (
+    <>
+      {pieces.map((piece, k) =>
+        k % 2 ? (
+          <span key={k} class="name">
+            {piece}
+          </span>
+        ) : (
+          piece
+        ),
+      )}
+    </>
+  );
+}
+
 export function When({ time }: { time: number }) {
   return <time dateTime={new Date(time).toISOString()}>{dateAndTime(time)}</time>;
 }

@@ -12,10 +12,12 @@ interface PlotProps {
   readonly format: (value: number) => string;
   /** Where the axis ends. By default, a little above the largest value. */
   readonly max?: number;
+  /** The distances between ticks to choose from. By default, decimal ones. */
+  readonly steps?: number[];
 }
 
 /** One series over time. The caption gives the latest value, or the one under the pointer. */
-export function Plot({ title, times, values, format, max }: PlotProps) {
+export function Plot({ title, times, values, format, max, steps }: PlotProps) {
   const holder = useRef<HTMLDivElement>(null);
   const plot = useRef<uPlot | undefined>(undefined);
   const [pointed, point] = useState<number | undefined>(undefined);
@@ -23,7 +25,7 @@ export function Plot({ title, times, values, format, max }: PlotProps) {
   useLayoutEffect(() => {
     const element = holder.current;
     if (!element) return undefined;
-    const made = new uPlot(optionsFor(element, format, max, point), [[], []], element);
+    const made = new uPlot(optionsFor(element, { format, max, steps }, point), [[], []], element);
     plot.current = made;
 
     const sizes = new ResizeObserver(() =>
@@ -37,7 +39,7 @@ export function Plot({ title, times, values, format, max }: PlotProps) {
       sizes.disconnect();
       made.destroy();
     };
-  }, [format, max]);
+  }, [format, max, steps]);
   useLayoutEffect(() => plot.current?.setData([times, values]), [times, values]);
 
   const k = pointed ?? values.length - 1;
@@ -56,8 +58,7 @@ export function Plot({ title, times, values, format, max }: PlotProps) {
 
 function optionsFor(
   element: HTMLElement,
-  format: PlotProps['format'],
-  max: number | undefined,
+  { format, max, steps }: Pick<PlotProps, 'format' | 'max' | 'steps'>,
   point: (index: number | undefined) => void,
 ): uPlot.Options {
   const style = getComputedStyle(element);
@@ -85,6 +86,7 @@ function optionsFor(
         ...axis,
         size: 54,
         space: 30,
+        ...(steps && { incrs: steps }),
         grid: { stroke: colour('--line'), width: 1 },
         values: (_, at) => at.map(format),
       },

@@ -1,7 +1,7 @@
 import type { Phase } from '../../../domain/sharing/state.ts';
 import { listed } from '../../../domain/text.ts';
 import type { RoundView } from '../view.ts';
-import { Badge, Icon } from './parts.tsx';
+import { Badge, Icon, Words } from './parts.tsx';
 
 const maxNamed = 5;
 
@@ -25,7 +25,7 @@ export function stepsOf({ kind, patient }: RoundView): Step[] {
     about: `Helpers send ${patient} their masked shares.`,
   };
   const stored = patient
-    ? `${patient} rebuilds its share, and checks it.`
+    ? `${patient} rebuilds and checks its share.`
     : 'Each checks its new share, and stores it.';
   return [
     { phase: 'join', title: 'Join', about: 'Each publishes keys for this round alone.' },
@@ -63,12 +63,14 @@ export function Round({ round }: { round: RoundView }) {
                 <Icon name={shape} />
                 {title}
               </b>
-              {about}
+              <Words text={about} />
             </li>
           );
         })}
       </ol>
-      <p>{end ? end.text : `Waiting for ${who}`}.</p>
+      <p>
+        <Words text={end ? `${end.text}.` : `Waiting for ${who}.`} />
+      </p>
     </div>
   );
 }

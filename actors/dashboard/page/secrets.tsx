@@ -2,7 +2,7 @@ import { useMemo, useState } from 'preact/hooks';
 import { listed } from '../../../domain/text.ts';
 import type { ProposalView, SecretView, View } from '../view.ts';
 import { capitalised, number, size } from './format.ts';
-import { Badge, Empty, Icon, Pager, Section, When } from './parts.tsx';
+import { Badge, Empty, Icon, Pager, Section, When, Words } from './parts.tsx';
 
 const pageLength = 10;
 
@@ -84,7 +84,7 @@ function Row({ secret }: { secret: SecretView }) {
       </th>
       <td data-title="Size">{size(secret.size)}</td>
       <td data-title="Readers">
-        {readers.join(', ')}
+        <Words text={readers.join(', ')} />
         {needsApproval && (
           <small>
             <Icon name="lock" /> with approval
@@ -121,7 +121,7 @@ function Proposal({ proposal, needed }: { proposal: ProposalView; needed: number
       <p>{capitalised(change)}.</p>
       <p class="aside">
         {approvals.length > 0 ? `Approved for ${listed(approvals)}. ` : ''}
-        Operators agree to it with <code>hushbus approve {id}</code>.
+        Operators agree to it with <code>hushbus approve {id} --as CLIENT</code>.
       </p>
     </article>
   );

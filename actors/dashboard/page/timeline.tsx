@@ -3,7 +3,7 @@ import { messageOf } from '../../../domain/errors.ts';
 import { type Facets, type Frame, type Grade, isProblem, type Topic } from '../view.ts';
 import type { Book, Findings } from './book.ts';
 import { capitalised, number, timeOfDay } from './format.ts';
-import { Badge, Empty, Pager, Section, type Tone } from './parts.tsx';
+import { Badge, Empty, Pager, Section, type Tone, Words } from './parts.tsx';
 import type { Session } from './session.ts';
 
 const pageLength = 50;
@@ -130,10 +130,12 @@ function Event({ frame, session }: { frame: Frame; session: Session }) {
         {tone && <Badge tone={tone}>{capitalised(grade)}</Badge>}
         {outcomes.map((outcome) => (
           <p key={outcome} class="outcome">
-            {outcome}
+            <Words text={outcome} />
           </p>
         ))}
-        <p>{text}</p>
+        <p>
+          <Words text={text} />
+        </p>
       </div>
     </li>
   );
