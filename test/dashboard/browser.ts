@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { chromium } from 'playwright-core';
+import { test } from 'uvu';
 
 const names = ['chromium', 'chromium-browser', 'google-chrome'];
 
@@ -11,6 +12,12 @@ export const chromiumPath =
     .split(delimiter)
     .flatMap((folder) => names.map((name) => join(folder, name)))
     .find(existsSync);
+
+/** `test`, or a visible skip. */
+export function inBrowser(name, body) {
+  if (chromiumPath) test(name, body);
+  else test.skip(`${name}: Chromium is not installed`);
+}
 
 export function launchBrowser() {
   const args = ['--disable-gpu', '--disable-quic', '--disable-background-networking'];
@@ -30,4 +37,11 @@ export async function openPage(browser, url, options = {}) {
   page.on('request', (request) => page.requests.push(request.url()));
   await page.goto(url);
   return page;
+}
+
+export const hostileName = '</script><!--<img src=x onerror="throw 1">&amp;';
+
+export async function replayTo(page, position) {
+  await page.getByRole('slider').fill(String(position));
+  await page.getByText(`At event ${position.toLocaleString('en')},`).waitFor();
 }

@@ -1,0 +1,185 @@
+// The live page in real Chromium, against a real deployment. Each test goes on from the last.
+import { randomBytes } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { join } from 'node:path';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { startDeployment } from '../support/deployment.ts';
+import { eventually } from '../support/eventually.ts';
+import { chromiumPath, hostileName, inBrowser, launchBrowser, openPage, replayTo } from './browser.ts';
+
+let deployment;
+let browser;
+let page;
+
+const card = (name) => page.getByRole('article', { name, exact: true });
+const commitments = (name) => card(name).locator('.commitment code').allTextContents();
+const sees = (text, within = page) => within.getByText(text).first().waitFor();
+
+test.before(async () => {
+  if (!chromiumPath) return;
+  deployment = await startDeployment(['--clients', 4, '--threshold', 2, '--mixes', 1]);
+  browser = await launchBrowser();
+  page = await openPage(browser, (await deployment.status()).dashboardUrl);
+});
+
+test.after(async () => {
+  await browser?.close();
+  await deployment?.down();
+});
+
+inBrowser('an empty deployment says how safe it is, and what to do next', async () => {
+  await sees('All 4 clients are valid: 2 more clients can be lost.');
+  await sees('hushbus put db-key');
+  assert.is(await page.locator('.card').count(), 4);
+
+  await page.getByLabel('Corrupt client-1').click();
+  await sees(/has no share to damage yet/, page.getByRole('alert'));
+  await page.getByText('Dismiss').click();
+});
+
+inBrowser('a secret named with HTML shows as that text, with who recovered it', async () => {
+  await deployment.ok(['put', hostileName], { input: randomBytes(2048) });
+  await deployment.ok(['get', hostileName]);
+
+  const row = page.locator('#secrets tbody tr');
+  await sees(/^user-1, /, row);
+  assert.is(await row.locator('th').textContent(), hostileName);
+  assert.match(await row.textContent(), '2 KiB');
+  assert.is(await page.locator('img').count(), 0);
+});
+
+inBrowser('"Corrupt" turns the card bad, and the repair is seen step by step', async () => {
+  // Records all that the card ever shows, however slow this machine is to look.
+  await card('client-2').evaluate((element) => {
+    globalThis.seen = new Set();
+    const parts = [...element.querySelectorAll('.badge, .doing')];
+    new MutationObserver(() =>
+      globalThis.seen.add(parts.map((part) => part.textContent).join(': ')),
+    ).observe(element, { subtree: true, characterData: true, childList: true });
+  });
+  await page.getByLabel('Corrupt client-2').click();
+  await sees(/repaired the shares of 1 secret that client-2 holds/, page.locator('.round'));
+
+  const seen = await page.evaluate(() => [...globalThis.seen]);
+  const steps = [1, 2, 3, 4].map((step) => `Corrupt: Being repaired: step ${step} of 4`);
+  assert.equal(seen.slice(-5), [...steps, 'Valid: Share number 2']);
+});
+
+inBrowser('"Renew now", pressed by keyboard, changes the commitment but not the first', async () => {
+  const [before, first] = await commitments('client-1');
+  assert.is(before, first);
+
+  await page.getByText('Renew now').press('Enter');
+  await sees('Now, round 1', card('client-1'));
+  const after = await commitments('client-1');
+  assert.is.not(after[0], first);
+  assert.is(after[1], first);
+  assert.is((await deployment.status()).epoch, 1);
+});
+
+inBrowser('the slider replays the whole page, and nothing can be asked of the past', async () => {
+  await page.getByLabel('Kind').selectOption('Problems');
+  await eventually(async () => (await page.locator('.events li').count()) === 1);
+  await page.locator('.events li', { hasText: 'client-2 found' }).getByRole('button').click();
+
+  await sees('3 of 4 clients are valid: 1 more client can be lost.');
+  await sees('1 share damaged', card('client-2'));
+  await sees('Now, round 0', card('client-1'));
+  assert.ok(await page.getByText('Renew now').isDisabled());
+
+  await page.getByRole('slider').press('ArrowLeft');
+  await sees('Drill under way', card('client-2'));
+  await replayTo(page, 1);
+  await sees('No secret has been dealt');
+
+  await page.getByText('Go live').click();
+  await sees('Now, in round 1');
+  await page.getByLabel('Kind').selectOption('All kinds');
+});
+
+inBrowser('the timeline is filtered by actor and by kind', async () => {
+  const lines = () => page.locator('.events p:not(.outcome)').allTextContents();
+  await page.getByLabel('Actor').selectOption('dashboard');
+  await eventually(async () => (await lines()).length === 2);
+  assert.equal(await lines(), [
+    'dashboard asked for a renewal',
+    'dashboard asked client-2 to damage its shares',
+  ]);
+
+  await page.getByLabel('Kind').selectOption('Cascade');
+  await sees('No such event');
+});
+
+inBrowser('a proposal shows its approvals as they come', async () => {
+  const id = (await deployment.ok(['delete', hostileName, '--propose'])).text.trim();
+  const proposal = card(`Proposal ${id}`);
+  await sees('0 of 2 approvals', proposal);
+  await deployment.ok(['approve', id, '--as', 'client-3', '--yes']);
+  await sees('Approved for client-3', proposal);
+});
+
+inBrowser('a handshake is a ladder of its flights, with what was negotiated', async () => {
+  const ladder = page.locator('.ladder', { hasText: 'Established' }).first();
+  const flights = await ladder.locator('.flight').allTextContents();
+  assert.match(flights[0], /^From user-1: +ClientHello/);
+  assert.match(flights[1], /^From client-\d: +ServerHello/);
+  assert.match(flights[2], /^From user-1: .*Finished/);
+  assert.match(await ladder.getByLabel('Negotiated').textContent(), /^TLS ?v?1\.3TLS_/);
+});
+
+inBrowser('the cascade shows its mixes, its anonymity set and three plots', async () => {
+  await sees('A user alone has no anonymity.');
+  await sees(/\d channels?/, page.getByLabel('The chain of mixes'));
+  await eventually(async () => (await page.locator('.plot canvas').count()) === 3);
+});
+
+inBrowser('a client that hangs shows as offline, though the log does not say so', async () => {
+  const { processes } = await deployment.status();
+  process.kill(processes['client-4'], 'SIGSTOP');
+  try {
+    await sees('Offline', card('client-4'));
+    await sees('3 of 4 clients are valid');
+  } finally {
+    process.kill(processes['client-4'], 'SIGCONT');
+  }
+  await sees('All 4 clients are valid');
+});
+
+inBrowser('nothing overflows a phone, loads from elsewhere or breaks the policy', async () => {
+  await page.setViewportSize({ width: 320, height: 640 });
+  await eventually(() => page.evaluate(() => document.documentElement.scrollWidth === 320));
+  const { origin } = new URL(page.url());
+  assert.equal(
+    page.requests.filter((url) => !url.startsWith(`${origin}/`)),
+    [],
+  );
+  assert.equal(page.complaints, []);
+});
+
+inBrowser('the page says when it is disconnected, and comes back by itself', async () => {
+  await deployment.down();
+  await sees('The dashboard actor does not answer.');
+  assert.ok(await page.getByLabel('Corrupt client-1').isDisabled());
+
+  const config = join(deployment.dir, 'hushbus.toml');
+  writeFileSync(config, readFileSync(config, 'utf8').replace('drills = true', 'drills = false'));
+  await deployment.up('--except', 'mix-1');
+  await sees('Now, in round 1');
+  assert.is(await page.getByText('Corrupt', { exact: true }).count(), 0);
+});
+
+inBrowser('a page whose dashboard has moved says where to find it', async () => {
+  await deployment.down();
+  const other = createServer((_, response) => response.writeHead(404).end());
+  other.listen(new URL(page.url()).port, '127.0.0.1');
+  try {
+    await sees('The dashboard turned this page away.');
+    assert.match(await page.getByRole('alert').textContent(), 'hushbus status');
+  } finally {
+    other.close().closeAllConnections();
+  }
+});
+
+test.run();
