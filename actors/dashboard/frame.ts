@@ -18,7 +18,7 @@ const topics = new Map<string, Topic>([
   ['change', 'governance'],
   ['client.frozen', 'governance'],
   ['cascade', 'cascade'],
-  ['channel', 'channels'],
+  ['handshake', 'channels'],
 ]);
 
 export function frameOf(entry: Entry, patch: Frame['patch']): Frame {
@@ -43,5 +43,7 @@ function gradeOf({ refusal, outcomes }: Entry): Grade {
 
 function gradeOfOutcome({ kind, level }: Outcome): Grade {
   if (kind === 'alarm') return 'alarm';
+  // There are several to each recovery, and they would bury the results that matter.
+  if (kind === 'handshake-established') return 'plain';
   return kind === 'blamed' ? 'blame' : (level ?? 'result');
 }

@@ -8,6 +8,7 @@ import { conditionOf } from '../../domain/sharing/condition.ts';
 import { describeTask } from '../../domain/sharing/queue.ts';
 import { currentSecrets, type Secret } from '../../domain/sharing/state.ts';
 import { printable } from '../../domain/text.ts';
+import { handshakesOf } from './handshakes.ts';
 import type { CascadeView, Keyed, RoundView, SecretView, View } from './view.ts';
 
 const keptRecoveries = 3;
@@ -49,7 +50,7 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
       () => proposalsOf(state),
     ),
     cascade: cascadeOf(state, before),
-    handshakes: {},
+    handshakes: part('handshakes', (each) => each.handshakes, () => handshakesOf(state.handshakes)),
     alarms: alarmsOf(entry, before?.view.alarms ?? {}),
   };
   return { state, view };

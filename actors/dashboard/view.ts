@@ -88,19 +88,19 @@ export interface HandshakeView {
   readonly client: string;
   readonly server: string;
   readonly service: string;
-  readonly state: 'open' | 'established' | 'failed';
-  readonly flights: readonly FlightView[];
+  readonly state: 'open' | 'established' | 'disputed' | 'failed';
+  readonly flights: Keyed<FlightView>;
   readonly negotiated: readonly string[];
-  /** What each end logged, and anything that replay found wrong. */
-  readonly verdicts: readonly { readonly text: string; readonly bad: boolean }[];
+  /** Its hash, in hex. */
+  readonly transcript?: string;
+  /** How it failed, with any alert. */
+  readonly failure?: string;
 }
 
 export interface FlightView {
   readonly fromClient: boolean;
   readonly label: string;
   readonly bytes: number;
-  /** Whether anyone without a key can read all of it. */
-  readonly plain: boolean;
 }
 
 export type Topic = 'secrets' | 'rounds' | 'health' | 'governance' | 'cascade' | 'channels' | 'log';

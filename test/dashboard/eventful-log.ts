@@ -21,9 +21,10 @@ export function eventfulLog() {
     await sim.call('dealer', 'checkpoint');
     const clean = sim.bus.records.length;
 
-    await sim.machine('client-4').stop();
-    sim.steal('client-4').start();
-    await sim.sleep(5000);
+    const thief = sim.steal('client-4');
+    sim.machine('client-4').kill();
+    thief.start();
+    await thief.call('checkpoint');
     sim.machine('client-4').start();
     await sim.until(() => sim.state.roster.get('client-4').alarm);
     await sim.call('dealer', 'checkpoint');

@@ -1,13 +1,14 @@
 import { useState } from 'preact/hooks';
 import type { HandshakeView, View } from '../view.ts';
-import { number, size } from './format.ts';
-import { Badge, Empty, Icon, Pager, Section } from './parts.tsx';
+import { capitalised, number, size } from './format.ts';
+import { Badge, Empty, Icon, Pager, Section, Words } from './parts.tsx';
 
 const pageLength = 4;
 
 const states = {
   open: ['busy', 'Under way'],
   established: ['good', 'Established'],
+  disputed: ['bad', 'Disputed'],
   failed: ['bad', 'Failed'],
 } as const;
 
@@ -45,8 +46,8 @@ export function Channels({ handshakes }: Pick<View, 'handshakes'>) {
 }
 
 function Ladder({ handshake }: { handshake: HandshakeView }) {
-  const { id, client, server, service, flights, negotiated, verdicts } = handshake;
-  const [tone, label] = states[handshake.state];
+  const { id, client, server, service, state, flights, negotiated, transcript, failure } = handshake;
+  const [tone, label] = states[state];
   return (
     <article class="ladder panel" aria-label={`Handshake of ${client} with ${server}`}>
       <header>
@@ -60,10 +61,10 @@ function Ladder({ handshake }: { handshake: HandshakeView }) {
         <b>{server}</b>
       </div>
       <ol>
-        {flights.map(({ fromClient, label, bytes, plain }, k) => (
+        {Object.values(flights).map(({ fromClient, label, bytes }, k) => (
           <li key={k} class={`flight ${fromClient ? 'right' : 'left'}`}>
             <span class="unseen">From {fromClient ? client : server}: </span>
-            {!plain && <Icon name="lock" />} {label} <small>{size(bytes)}</small>
+            {label} <small>{size(bytes)}</small>
           </li>
         ))}
       </ol>
@@ -74,11 +75,16 @@ function Ladder({ handshake }: { handshake: HandshakeView }) {
           </li>
         ))}
       </ul>
-      {verdicts.map(({ text, bad }) => (
-        <p key={text} class={bad ? 'bad' : 'good'}>
-          <Icon name={bad ? 'bad' : 'good'} /> {text}
+      {failure && (
+        <p class="bad">
+          <Icon name="bad" /> <Words text={`${capitalised(failure)}.`} />
         </p>
-      ))}
+      )}
+      {state === 'established' && (
+        <p class="aside">
+          Both ends signed the transcript <code title={transcript}>{transcript?.slice(0, 12)}</code>.
+        </p>
+      )}
     </article>
   );
 }

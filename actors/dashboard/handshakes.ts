@@ -1,0 +1,33 @@
+import { type Handshake, type Handshakes, maxRecentHandshakes } from '../../domain/channel/named/state.ts';
+import type { HandshakeView, View } from './view.ts';
+
+/** A handshake is in the state for hundreds of events after its last step. */
+const views = new WeakMap<Handshake, HandshakeView>();
+
+export function handshakesOf({ open, recent }: Handshakes): View['handshakes'] {
+  const shown = [...recent, ...[...open.values()].slice(-maxRecentHandshakes)];
+  return Object.fromEntries(
+    shown.map((handshake) => {
+      const view = views.get(handshake) ?? viewOf(handshake);
+      views.set(handshake, view);
+      return [handshake.id, view];
+    }),
+  );
+}
+
+function viewOf({ id, client, server, service, steps, terms, transcript, ending }: Handshake): HandshakeView {
+  const flights = steps
+    .filter(({ bytes }) => bytes > 0)
+    .map(({ what, bytes }, k) => ({ fromClient: k % 2 === 0, label: what, bytes }));
+  return {
+    id,
+    client,
+    server,
+    service,
+    state: ending?.kind ?? 'open',
+    flights: { ...flights },
+    negotiated: terms ?? [],
+    transcript,
+    failure: ending?.kind === 'established' ? undefined : ending?.text,
+  };
+}
