@@ -60,8 +60,13 @@ export class Feed {
 
   async #pulse(): Promise<void> {
     this.#isPulsing = true;
+    let suspects: readonly string[] | undefined;
     while (this.#pages.size > 0) {
-      this.#tell({ kind: 'pulse', pulse: await this.#feel() });
+      const pulse = await this.#feel();
+      // An actor that has been answering may miss once, being busy with a large round.
+      const silent = pulse.silent.filter((name) => suspects?.includes(name) ?? true);
+      suspects = pulse.silent;
+      this.#tell({ kind: 'pulse', pulse: { ...pulse, silent } });
       await this.actor.until(() => false, this.actor.stopping, pulseEveryMs);
     }
     this.#isPulsing = false;

@@ -1,4 +1,8 @@
-import { type Handshake, type Handshakes, maxRecentHandshakes } from '../../domain/channel/named/state.ts';
+import {
+  type Handshake,
+  type Handshakes,
+  maxRecentHandshakes,
+} from '../../domain/channel/named/state.ts';
 import type { HandshakeView, View } from './view.ts';
 
 /** A handshake is in the state for hundreds of events after its last step. */
@@ -15,7 +19,16 @@ export function handshakesOf({ open, recent }: Handshakes): View['handshakes'] {
   );
 }
 
-function viewOf({ id, client, server, service, steps, terms, transcript, ending }: Handshake): HandshakeView {
+function viewOf({
+  id,
+  client,
+  server,
+  service,
+  steps,
+  terms,
+  transcript,
+  ending,
+}: Handshake): HandshakeView {
   const flights = steps
     .filter(({ bytes }) => bytes > 0)
     .map(({ what, bytes }, k) => ({ fromClient: k % 2 === 0, label: what, bytes }));

@@ -50,7 +50,11 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
       () => proposalsOf(state),
     ),
     cascade: cascadeOf(state, before),
-    handshakes: part('handshakes', (each) => each.handshakes, () => handshakesOf(state.handshakes)),
+    handshakes: part(
+      'handshakes',
+      (each) => each.handshakes,
+      () => handshakesOf(state.handshakes),
+    ),
     alarms: alarmsOf(entry, before?.view.alarms ?? {}),
   };
   return { state, view };

@@ -41,7 +41,10 @@ async function showIdle(what) {
   const before = usageOf(pid);
   await sleep(1000 * idleSeconds);
   const { cpuMs, megabytes } = usageOf(pid);
-  show(what, `${megabytes} MB, ${((cpuMs - before.cpuMs) / (10 * idleSeconds)).toFixed(2)}% of a core`);
+  show(
+    what,
+    `${megabytes} MB, ${((cpuMs - before.cpuMs) / (10 * idleSeconds)).toFixed(2)}% of a core`,
+  );
 }
 
 /** Recoveries, with a renewal after every hundred. */

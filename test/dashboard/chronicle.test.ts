@@ -82,7 +82,10 @@ test('a search of the timeline finds what a scan of the log does', async () => {
       const { frames, total } = await latecomer.find((each) => each.actor === actor, upTo, 5);
       const scanned = history.slice(0, upTo).filter(({ entry }) => entry.sender === actor);
       const latest = scanned.slice(-5).map(({ entry }) => entry.position);
-      assert.equal([frames.map(({ position }) => position).reverse(), total], [latest, scanned.length]);
+      assert.equal(
+        [frames.map(({ position }) => position).reverse(), total],
+        [latest, scanned.length],
+      );
     }),
   );
 });

@@ -7,7 +7,14 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { startDeployment } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
-import { chromiumPath, hostileName, inBrowser, launchBrowser, openPage, replayTo } from './browser.ts';
+import {
+  chromiumPath,
+  hostileName,
+  inBrowser,
+  launchBrowser,
+  openPage,
+  replayTo,
+} from './browser.ts';
 
 let deployment;
 let browser;
@@ -53,31 +60,34 @@ inBrowser('a secret named with HTML shows as that text, with who recovered it', 
 inBrowser('"Corrupt" turns the card bad, and the repair is seen step by step', async () => {
   // Records all that the card ever shows, however slow this machine is to look.
   await card('client-2').evaluate((element) => {
-    globalThis.seen = new Set();
+    globalThis.seen = [];
     const parts = [...element.querySelectorAll('.badge, .doing')];
     new MutationObserver(() =>
-      globalThis.seen.add(parts.map((part) => part.textContent).join(': ')),
+      globalThis.seen.push(parts.map((part) => part.textContent).join(': ')),
     ).observe(element, { subtree: true, characterData: true, childList: true });
   });
   await page.getByLabel('Corrupt client-2').click();
   await sees(/repaired the shares of 1 secret that client-2 holds/, page.locator('.round'));
 
-  const seen = await page.evaluate(() => [...globalThis.seen]);
+  const seen = await page.evaluate(() => globalThis.seen);
   const steps = [1, 2, 3, 4].map((step) => `Corrupt: Being repaired: step ${step} of 4`);
   assert.equal(seen.slice(-5), [...steps, 'Valid: Share number 2']);
 });
 
-inBrowser('"Renew now", pressed by keyboard, changes the commitment but not the first', async () => {
-  const [before, first] = await commitments('client-1');
-  assert.is(before, first);
+inBrowser(
+  '"Renew now", pressed by keyboard, changes the commitment but not the first',
+  async () => {
+    const [before, first] = await commitments('client-1');
+    assert.is(before, first);
 
-  await page.getByText('Renew now').press('Enter');
-  await sees('Now, round 1', card('client-1'));
-  const after = await commitments('client-1');
-  assert.is.not(after[0], first);
-  assert.is(after[1], first);
-  assert.is((await deployment.status()).epoch, 1);
-});
+    await page.getByText('Renew now').press('Enter');
+    await sees('Now, round 1', card('client-1'));
+    const after = await commitments('client-1');
+    assert.is.not(after[0], first);
+    assert.is(after[1], first);
+    assert.is((await deployment.status()).epoch, 1);
+  },
+);
 
 inBrowser('the slider replays the whole page, and nothing can be asked of the past', async () => {
   await page.getByLabel('Kind').selectOption('Problems');

@@ -20,7 +20,10 @@ async function report(content, options) {
   writeFileSync(logFile, content);
   const { status, text } = await hushbus(['audit', logFile, '--html', reportFile], { cwd: folder });
   browser ??= await launchBrowser();
-  const page = await openPage(browser, pathToFileURL(reportFile).href, { offline: true, ...options });
+  const page = await openPage(browser, pathToFileURL(reportFile).href, {
+    offline: true,
+    ...options,
+  });
   return { status, text, page };
 }
 
@@ -50,7 +53,10 @@ inBrowser('blame and refusals stand out, and the slider goes back through the fi
   assert.equal(badges.slice(0, 2), ['Blame', 'Refused']);
 
   await page.locator('.events .blame').getByRole('button').click();
-  await page.getByRole('article', { name: 'client-2', exact: true }).getByText('Excluded until').waitFor();
+  await page
+    .getByRole('article', { name: 'client-2', exact: true })
+    .getByText('Excluded until')
+    .waitFor();
   await page.locator('#timeline').getByText('Older').click();
   await page.getByText('51 to 100 of 2,501').waitFor();
 

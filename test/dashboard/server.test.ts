@@ -20,10 +20,16 @@ const timeline = join(folder.actor('dashboard'), 'timeline');
 let dashboard;
 let url;
 
-async function send(path, { method = 'GET', token = url.searchParams.get('token'), ...headers } = {}) {
+async function send(
+  path,
+  { method = 'GET', token = url.searchParams.get('token'), ...headers } = {},
+) {
   const target = new URL(path, url);
   if (token !== null) target.searchParams.set('token', token);
-  const [response] = await once(request(target, { method, headers, agent: false }).end(), 'response');
+  const [response] = await once(
+    request(target, { method, headers, agent: false }).end(),
+    'response',
+  );
   return response;
 }
 

@@ -46,7 +46,8 @@ export function Channels({ handshakes }: Pick<View, 'handshakes'>) {
 }
 
 function Ladder({ handshake }: { handshake: HandshakeView }) {
-  const { id, client, server, service, state, flights, negotiated, transcript, failure } = handshake;
+  const { id, client, server, service, state, flights, negotiated, transcript, failure } =
+    handshake;
   const [tone, label] = states[state];
   return (
     <article class="ladder panel" aria-label={`Handshake of ${client} with ${server}`}>
@@ -82,7 +83,8 @@ function Ladder({ handshake }: { handshake: HandshakeView }) {
       )}
       {state === 'established' && (
         <p class="aside">
-          Both ends signed the transcript <code title={transcript}>{transcript?.slice(0, 12)}</code>.
+          Both ends signed the transcript <code title={transcript}>{transcript?.slice(0, 12)}</code>
+          .
         </p>
       )}
     </article>
