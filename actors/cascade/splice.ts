@@ -1,6 +1,6 @@
-import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Stream } from '../../domain/cascade/stream.ts';
+import { abort, confirmEnd } from '../socket-ends.ts';
 
 /**
  * Joins a stream to a socket that allows half-open connections, with back-pressure both ways.
@@ -41,17 +41,4 @@ export function splice(stream: Stream, socket: Duplex): void {
 
   if (socket.destroyed) closed();
   else pump();
-}
-
-/** libuv reports a reset that closely follows data as an end. An empty write tells them apart. */
-function confirmEnd(socket: Duplex, end: () => void): void {
-  if (!(socket instanceof Socket) || !socket.writable || socket.writableLength > 0) end();
-  else socket.write(Buffer.alloc(0), (error) => error || end());
-}
-
-function abort(socket: Duplex, error: Error): void {
-  // libuv cannot reset a socket that it is shutting down. By then the peer is owed only the end.
-  if (!(socket instanceof Socket)) socket.destroy(error);
-  else if (!socket.writableEnded || socket.writableFinished) socket.resetAndDestroy();
-  else socket.once('finish', () => socket.destroy());
 }

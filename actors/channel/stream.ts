@@ -60,6 +60,7 @@ class ChannelStream extends Duplex {
     this.#channel = channel;
     this.#transport = transport;
     this.#direct = transport.constructor === Socket;
+    this.once('end', () => this.#fault && this.#raise());
   }
 
   handshake(role: Role, { timeoutMs = 10_000 }: FinishOptions): Promise<Duplex> {
@@ -91,7 +92,7 @@ class ChannelStream extends Duplex {
   override read(size?: number) {
     const data = super.read(size);
     // A reader that waits for more than will ever come must hear of the fault too.
-    if (this.#fault && (this.readableLength === 0 || (size && !data))) this.destroy(this.#fault);
+    if (this.#fault && (this.readableLength === 0 || (size && !data))) this.#raise();
     return data;
   }
 
@@ -198,11 +199,11 @@ class ChannelStream extends Duplex {
     else this.#blocked = done;
   }
 
-  /** After close_notify, losing the transport matters only to a write. */
+  /** After close_notify, losing the transport matters only if what we wrote may be lost. */
   #lose(error?: Error): void {
     if (this.#heardEnd) {
       if (this.writableEnded && this.writableLength === 0) this.#unblock();
-      else if (this.#blocked) this.#fail(new ChannelError('CLOSED', 'the peer has gone'));
+      else if (error || this.#blocked) this.#fail(new ChannelError('CLOSED', 'the peer has gone'));
     } else if (error) {
       this.#fail(new ChannelError('TRUNCATED', `the connection was truncated: ${error.message}`));
     } else {
@@ -234,8 +235,14 @@ class ChannelStream extends Duplex {
       const blocked = this.#blocked;
       this.#blocked = undefined;
       if (blocked) this.#failWrite(blocked);
-      if (this.readableLength === 0) this.destroy(this.#fault);
+      if (this.readableLength === 0) this.#raise();
     });
+  }
+
+  /** A reader that is owed a clean end gets that first. */
+  #raise(): void {
+    if (this.#heardEnd && !this.readableEnded) return;
+    this.destroy(this.#fault);
   }
 
   /** Wipes the keys and lets go of the transport, after sending any alert that is due. */

@@ -1,9 +1,10 @@
 // The TCP ends of a tunnel.
 import { once } from 'node:events';
-import { connect, createServer, type Server, Socket } from 'node:net';
+import { connect, createServer, type Server, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { codeOf, HushbusError, messageOf } from '../../domain/errors.ts';
+import { abort, confirmEnd } from '../socket-ends.ts';
 
 export interface Endpoint {
   /** An IPv6 address has its brackets. */
@@ -47,7 +48,7 @@ export async function accept(
     serve(socket, from).catch((error) => {
       report(`${from}: ${messageOf(error)}`);
       // A socket that has been ended is delivering an alert, and closes by itself.
-      if (!socket.writableEnded) abort(socket);
+      if (!socket.writableEnded) abort(socket, error);
     });
   });
   server.maxConnections = maxConnections;
@@ -74,20 +75,21 @@ export async function splice(first: Duplex, opening: Duplex | Promise<Duplex>): 
   try {
     second = await opening;
     const secondDone = finished(second);
-    first.pipe(second).pipe(first);
+    copy(first, second);
+    copy(second, first);
     await Promise.all([firstDone, secondDone]);
   } catch (error) {
-    abort(first);
-    if (second) abort(second);
+    const cause = new HushbusError(messageOf(error));
+    abort(first, cause);
+    if (second) abort(second, cause);
     throw error;
   }
 }
 
-/** A plain close would tell a TCP peer that it has had everything. */
-function abort(stream: Duplex): void {
-  const resettable = stream instanceof Socket && stream.remotePort && !stream.writableEnded;
-  if (resettable && !stream.destroyed) stream.resetAndDestroy();
-  else stream.destroy();
+function copy(from: Duplex, to: Duplex): void {
+  const passEnd = () => confirmEnd(from, () => to.end());
+  if (from.readableEnded) passEnd();
+  else from.once('end', passEnd).pipe(to, { end: false });
 }
 
 function bare(host: string): string {

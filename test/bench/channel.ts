@@ -1,4 +1,5 @@
-// The channel beside node:tls, with the same suite, group and keys: `npx tsx test/bench/channel.ts`.
+// The built channel beside node:tls, with the same suite, group and keys:
+// `npm run build && npx tsx test/bench/channel.ts [bulk|handshakes]`.
 // Each has its client in this process and its server in another, over loopback. They take turns.
 import { fork } from 'node:child_process';
 import { constants, randomBytes } from 'node:crypto';

@@ -102,6 +102,23 @@ for (const [name, transports] of [
   });
 }
 
+test('writing to a peer that has closed and gone fails, after what it sent has been read', async () => {
+  const [near, far] = await socketPair();
+  const pair = channelPair();
+  const [client, server] = await Promise.all([
+    finishClient(pair.client, near),
+    finishServer(pair.server, far),
+  ]);
+  await once(server.end('last words'), 'finish');
+  server.destroy();
+
+  const failure = once(client, 'error');
+  assert.is(`${await readAll(client)}`, 'last words');
+  const writing = setInterval(() => client.write('anyone there?'), 5);
+  assert.is((await failure)[0].code, 'CLOSED');
+  clearInterval(writing);
+});
+
 test('a transport that is already closed is refused at once', async () => {
   const [near] = await socketPair();
   await once(near.destroy(), 'close');
