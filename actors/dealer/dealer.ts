@@ -3,6 +3,7 @@ import { HushbusError } from '../../domain/errors.ts';
 import { replacement } from '../../domain/governance/change.ts';
 import { anyBytes } from '../../domain/log/fields.ts';
 import { membersIn } from '../../domain/log/roster.ts';
+import { commit } from '../../domain/sharing/commitments.ts';
 import { checkSecretName, checkSecretSize } from '../../domain/sharing/limits.ts';
 import { choosePolynomials, contribute } from '../../domain/sharing/participant.ts';
 import { randomShare, type Share } from '../../domain/sharing/polynomial.ts';
@@ -38,9 +39,10 @@ export function dealer(actor: Actor): Behaviour {
     const problem = checkDeal(actor.state, terms);
     if (problem) throw new HushbusError(problem);
     const listing = { ...terms, id: 0, offset: 0, size: request.bytes.length };
-    await requireClients(actor, { kind: 'deal', listing }, signal);
-
     const deal: typeof dealing = { scalar: randomShare(world.random) };
+    const commitment = commit(deal.scalar).toBytes();
+    await requireClients(actor, { kind: 'deal', listing, commitment }, signal);
+
     const label = { deployment: actor.state.deployment, name: terms.name };
     const ciphertext = encryptSecret(
       world.crypto,
@@ -52,8 +54,8 @@ export function dealer(actor: Actor): Behaviour {
     dealing = deal;
     try {
       return await watchingJobs(actor, context, async (endOf) => {
-        const entry = await actor.write({ type: 'deal.requested', ...terms, ciphertext }, signal);
-        deal.job = entry.position;
+        const event = { type: 'deal.requested', ...terms, ciphertext, commitment } as const;
+        deal.job = (await actor.write(event, signal)).position;
         actor.wake();
         const text = await endOf(deal.job);
         if (terms.replaces === undefined) return { text };

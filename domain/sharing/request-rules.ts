@@ -1,11 +1,12 @@
 // The events that ask for a round.
 import * as v from 'valibot';
 import { required } from '../errors.ts';
-import { actorName, anyBytes, count, listOf } from '../log/fields.ts';
+import { actorName, anyBytes, bytes, count, listOf } from '../log/fields.ts';
 import type { Member } from '../log/roster.ts';
 import { late, type Refusal, refused, rule } from '../log/rule.ts';
 import type { State } from '../log/state.ts';
 import { quoted } from '../text.ts';
+import { pointBytes } from './commitments.ts';
 import { checkSecretName, checkSecretSize, maxReaders, maxSecrets } from './limits.ts';
 import { enqueue, fail } from './queue.ts';
 import { boxOverheadBytes } from './secret-box.ts';
@@ -19,6 +20,7 @@ export const dealRequested = rule(
     needsApproval: v.boolean(),
     replaces: v.optional(count),
     ciphertext: anyBytes,
+    commitment: bytes(pointBytes),
   },
   {
     from: ['dealer'],
@@ -29,11 +31,11 @@ export const dealRequested = rule(
       return problem ? refused(problem) : checkIdle(state, sender);
     },
     describe: ({ name }) => `asked to deal ${quoted(name)}`,
-    evolve(state, { name, readers, needsApproval, replaces, ciphertext }, at) {
+    evolve(state, { name, readers, needsApproval, replaces, ciphertext, commitment }, at) {
       const size = ciphertext.length - boxOverheadBytes;
       const place = { id: at.position, offset: at.offset, replaces };
       const listing = { ...place, name, size, readers, needsApproval };
-      return enqueue(state, at.sender.name, { kind: 'deal', listing }, at);
+      return enqueue(state, at.sender.name, { kind: 'deal', listing, commitment }, at);
     },
   },
 );

@@ -67,7 +67,8 @@ export interface Secret extends Listing {
 }
 
 export type Task =
-  | { readonly kind: 'deal'; readonly listing: Listing }
+  /** `commitment` is to the scalar that the secret was encrypted with. */
+  | { readonly kind: 'deal'; readonly listing: Listing; readonly commitment: Uint8Array }
   | { readonly kind: 'renew' }
   | { readonly kind: 'repair' }
   | { readonly kind: 'reshare'; readonly threshold: number; readonly indices: Indices };

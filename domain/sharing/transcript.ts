@@ -15,6 +15,7 @@ import {
   sumCommitments,
 } from './commitments.ts';
 import { decodeShares, lagrangeWeights, type Share, shareBytes } from './polynomial.ts';
+import { runningJob } from './queue.ts';
 import { type Attempt, type Contribution, seatOf, secretOf } from './state.ts';
 
 /** One sealed message: sub-shares for a recipient, or blinded shares for a repair's patient. */
@@ -68,9 +69,12 @@ function checkConstraint(
   id: number,
   commitments: Commitments,
 ): string | undefined {
-  switch (attempt.kind) {
+  const { task } = runningJob(state);
+  switch (task.kind) {
     case 'deal':
-      return undefined;
+      return sameBytes(commitmentAt(commitments, 0).toBytes(), task.commitment)
+        ? undefined
+        : 'it did not share the key of the ciphertext';
     case 'renew':
       return commitmentAt(commitments, 0).is0() ? undefined : 'its renewal would change a secret';
     case 'repair': {

@@ -5,6 +5,7 @@ import { sign } from '../../domain/log/envelope.ts';
 import { found } from '../../domain/log/founding.ts';
 import { digestMarker, fileHeader, frame } from '../../domain/log/log-file.ts';
 import { Replay } from '../../domain/log/replay.ts';
+import { commit } from '../../domain/sharing/commitments.ts';
 import * as participant from '../../domain/sharing/participant.ts';
 import { interpolate, randomShare } from '../../domain/sharing/polynomial.ts';
 import { decryptSecret, encryptSecret } from '../../domain/sharing/secret-box.ts';
@@ -92,7 +93,8 @@ export class ScriptedLog {
     const label = { deployment: this.state.deployment, name };
     const ciphertext = encryptSecret(native, this.random, this.#scalar.value, label, bytes);
     const event = { name, readers: ['user-1'], needsApproval: false, ciphertext, ...terms };
-    const entry = this.attempt('dealer', { type: 'deal.requested', ...event });
+    const commitment = commit(this.#scalar).toBytes();
+    const entry = this.attempt('dealer', { type: 'deal.requested', commitment, ...event });
     this.#boxes.set(entry.position, ciphertext);
     return entry;
   }

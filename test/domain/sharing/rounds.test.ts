@@ -5,6 +5,8 @@ import * as assert from 'uvu/assert';
 import { native } from '../../../domain/crypto/native.ts';
 import { noble } from '../../../domain/crypto/noble.ts';
 import { Replay } from '../../../domain/log/replay.ts';
+import { choosePolynomials, contribute } from '../../../domain/sharing/participant.ts';
+import { randomShare } from '../../../domain/sharing/polynomial.ts';
 import { needsRepair } from '../../../domain/sharing/request-rules.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
@@ -178,6 +180,19 @@ test('a deal is refused for a name in use, a bad name, an unknown reader or too 
   assert.match(reason('', bytes), 'needs a name');
   assert.match(reason('new', bytes, { readers: ['dealer'] }), 'not a user or a client');
   assert.match(reason('new', bytes, { ciphertext: Buffer.alloc(2 ** 24 + 41) }), 'at most 16 MiB');
+});
+
+test("a thief of the dealer's key cannot answer its deal with another scalar", () => {
+  const log = new ScriptedLog();
+  log.requestDeal('key', bytes);
+  while (log.state.sharing.attempt.phase === 'join') log.step();
+
+  const { attempt } = log.state.sharing;
+  const thief = { name: 'dealer', crypto: native, random: log.random };
+  const polynomials = choosePolynomials(thief, attempt, [randomShare(log.random)]);
+  log.write('dealer', contribute(thief, attempt, polynomials));
+  assert.match(log.finish().outcomes[0].text, 'dealer is to blame: it did not share the key');
+  assert.is(log.secret('key'), undefined);
 });
 
 test('a drill may not leave fewer than t good shares, counting drills still to run', () => {
