@@ -1,6 +1,6 @@
 // What no single key may do. A change holds all that an operator is shown and signs.
 import * as v from 'valibot';
-import { sameBytes, toHex } from '../bytes.ts';
+import { toHex } from '../bytes.ts';
 import { actorName, count, listOf } from '../log/fields.ts';
 import { admitted, type Card, cardSchema, checkCard, type Roster } from '../log/roster.ts';
 import type { State } from '../log/state.ts';
@@ -110,9 +110,9 @@ export function describeChange(change: Change): string {
 }
 
 /** A newcomer enters the roster before its reshare runs, and stays there if that fails. */
-export function isEnrolled(roster: Roster, { name, key }: Card): boolean {
-  const known = roster.get(name);
-  return known?.role === 'client' && !known.stopped && sameBytes(known.key, key);
+export function isEnrolled(roster: Roster, card: Card): boolean {
+  const known = roster.get(card.name);
+  return known !== undefined && !known.stopped && describeCard(known) === describeCard(card);
 }
 
 function describeCard({ name, role, key, operatorKey }: Card): string {

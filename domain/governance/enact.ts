@@ -1,6 +1,8 @@
-import { admitted } from '../log/roster.ts';
+import { sameBytes } from '../bytes.ts';
+import { admitted, type Card } from '../log/roster.ts';
 import type { Occasion } from '../log/rule.ts';
 import { type State, told } from '../log/state.ts';
+import { mapValues } from '../maps.ts';
 import { dropSecrets } from '../sharing/commit.ts';
 import { demandErasure } from '../sharing/erasure.ts';
 import { enqueue, rerun, takesPart } from '../sharing/queue.ts';
@@ -51,7 +53,8 @@ export function enact(before: State, proposal: Proposal, at: Occasion): State {
       const { name } = change.card;
       const roster = admitted(state.roster, change.card, at.position);
       const unproven = { away: true, lacks: [...state.sharing.secrets.keys()], corrupt: false };
-      return rerunWithout(withSeat({ ...state, roster }, name, unproven), name, 'replaced', at);
+      const next = { ...state, roster, proposals: proposalsAfter(state, change.card) };
+      return rerunWithout(withSeat(next, name, unproven), name, 'replaced', at);
     }
     case 'reshare':
       return reshare(state, proposal.proposer, change, at);
@@ -62,6 +65,16 @@ export function enact(before: State, proposal: Proposal, at: Occasion): State {
 export function rerunWithout(state: State, name: string, fate: string, at: Occasion): State {
   const { attempt } = state.sharing;
   return attempt && takesPart(attempt, name) ? rerun(state, `${name} was ${fate}`, at) : state;
+}
+
+/** An operator's key is replaced because it was lost or stolen, so its approvals go with it. */
+function proposalsAfter({ roster, proposals }: State, { name, operatorKey }: Card) {
+  const before = roster.get(name)?.operatorKey;
+  if (!before || !operatorKey || sameBytes(before, operatorKey)) return proposals;
+  return mapValues(proposals, (proposal) => ({
+    ...proposal,
+    approvals: proposal.approvals.filter((client) => client !== name),
+  }));
 }
 
 function destroy(before: State, change: ChangeOf<'delete' | 'replace'>, at: Occasion): State {
