@@ -26,7 +26,7 @@ export function health(actor: Actor, store: ShareStore, settings: Settings): Beh
       ? checkDrill(actor.state, actor.name)
       : 'its configuration allows no drills';
     if (objection) logger.warn(`declined a drill: ${objection}`);
-    else store.damage(random);
+    else store.damage(actor.state.sharing, random);
     drilledAt = seat.drilledAt;
   }
 

@@ -83,10 +83,10 @@ export class ShareStore {
    * Erases what the log has moved past. A pending share outlives an abort, since the bus may have
    * shown others a commit, and goes at the next commit. `sync` makes the log durable first.
    */
-  settle({ secrets, lastCommit }: Sharing, position: number, sync: () => void): void {
+  settle(sharing: Sharing, position: number, sync: () => void): void {
+    const { secrets, lastCommit } = sharing;
     this.reload();
     const all = [...this.#held.values()];
-    const isCurrent = (held: Held) => secrets.get(held.secret)?.version === held.version;
     const isPending = (held: Held) =>
       held.version > lastCommit && (held.dealt || secrets.has(held.secret));
     const versions = [...new Set(all.filter(isPending).map(({ version }) => version))];
@@ -97,7 +97,9 @@ export class ShareStore {
     // A share from beyond the end of this copy of the log is not for this copy to judge.
     const kept = all.filter(
       (held) =>
-        isCurrent(held) || held.version > position || (isPending(held) && recent.has(held.version)),
+        isCurrent(sharing, held) ||
+        held.version > position ||
+        (isPending(held) && recent.has(held.version)),
     );
     if (this.#file.length === 0 || header.length + kept.length * entryBytes === this.#file.length)
       return;
@@ -105,11 +107,16 @@ export class ShareStore {
     this.#save(kept);
   }
 
-  /** A drill. The shares are really gone. */
-  damage(random: Random): void {
+  /**
+   * A drill. The current shares are really gone. Pending ones are spared: the drill was allowed on
+   * a count of good shares that their commit would change.
+   */
+  damage(sharing: Sharing, random: Random): void {
     this.reload();
     const spoil = (held: Held) => ({ ...held, bytes: encodeShares([randomShare(random)]) });
-    this.#save([...this.#held.values()].map(spoil));
+    this.#save(
+      [...this.#held.values()].map((held) => (isCurrent(sharing, held) ? spoil(held) : held)),
+    );
   }
 
   #save(entries: Held[]): void {
@@ -152,6 +159,10 @@ function encodeHeld({ secret, version, dealt, bytes }: Held): Uint8Array {
   entry[12] = Number(dealt);
   entry.set(bytes, 13);
   return entry;
+}
+
+function isCurrent({ secrets }: Sharing, { secret, version }: Held): boolean {
+  return secrets.get(secret)?.version === version;
 }
 
 function byKey(entries: Held[]): Map<string, Held> {
