@@ -25,7 +25,7 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): B
   return [
     alarm(actor),
     health(actor, store, settings),
-    rounds(actor, store),
+    rounds(actor, store, settings),
     timeouts(actor, settings),
     upkeep(actor, settings),
     checkpoints(actor),

@@ -7,6 +7,7 @@ import { isStillNeeded } from '../../domain/sharing/queue.ts';
 import { type Attempt, type Phase, seatOf, secretOf } from '../../domain/sharing/state.ts';
 import type { Behaviour } from '../runtime/actor.ts';
 import type { Actor } from '../runtime/runtime.ts';
+import type { Settings } from '../runtime/settings.ts';
 import { examine, reportOf } from './health.ts';
 import type { ShareStore } from './share-store.ts';
 
@@ -21,9 +22,10 @@ interface Memory {
 }
 
 /** A client's part in deals, renewals, repairs and reshares. */
-export function rounds(actor: Actor, store: ShareStore): Behaviour {
+export function rounds(actor: Actor, store: ShareStore, { roundTimeoutMs }: Settings): Behaviour {
   const { name, world } = actor;
   let memory: Memory | undefined;
+  let renewed = { epoch: actor.state.sharing.epoch, at: Number.NEGATIVE_INFINITY };
 
   function sharesToBuildOn(attempt: Attempt): Share[] | undefined {
     if (!attempt.contributors.includes(name)) return [];
@@ -82,13 +84,24 @@ export function rounds(actor: Actor, store: ShareStore): Behaviour {
     return published !== undefined && !(own && sameBytes(own, published));
   }
 
+  /**
+   * Each renewal makes recoveries start again, so one key could starve them by asking for renewals
+   * without end. The pause is too short to count as silence, so a reader cannot starve renewals.
+   */
+  function yieldsToReaders({ kind, phase }: Attempt): boolean {
+    const isInTheWay =
+      kind === 'renew' && phase === 'join' && actor.state.sharing.recoveries.size > 0;
+    return isInTheWay && !actor.isDue(renewed.at + roundTimeoutMs / 2);
+  }
+
   return {
     step() {
-      const { attempt } = actor.state.sharing;
+      const { attempt, epoch } = actor.state.sharing;
+      if (epoch !== renewed.epoch) renewed = { epoch, at: world.clock.now() };
       if (memory?.attempt !== attempt?.id) memory = undefined;
       if (!attempt || !actor.canSign || !isStillNeeded(attempt, name)) return undefined;
       if (hasLostKeys(attempt)) return { type: 'round.withdrawn', transcript: attempt.transcript };
-      if (!attempt.awaited.includes(name)) return undefined;
+      if (!attempt.awaited.includes(name) || yieldsToReaders(attempt)) return undefined;
 
       if (!memory) {
         const old = sharesToBuildOn(attempt);
