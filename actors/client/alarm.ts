@@ -7,21 +7,26 @@ import type { Actor } from '../runtime/runtime.ts';
 export function alarm(actor: Actor): Behaviour {
   const { clock, logger } = actor.world;
   let raisedFor: number | undefined;
+  let saidFor: number | undefined;
 
   return {
     step() {
       const { me, replay } = actor;
       if (!me || me.alarm !== undefined || raisedFor === me.admittedAt) return undefined;
       if (!actor.custody?.isLost()) return undefined;
-      // The thief may already have moved the identity on to a key of its own.
+      if (saidFor !== me.admittedAt) {
+        logger.error(
+          `ALARM: someone else has written as ${me.name}. Run \`hushbus freeze ${me.name}\`.`,
+        );
+      }
+      saidFor = me.admittedAt;
+
+      // The thief may have moved the identity on, even so often that the log knows no key here.
       const signer =
         actor.signer ?? actor.keyring.signers.find(({ publicKey }) => hasHeld(me, publicKey));
       if (!signer) return undefined;
 
       raisedFor = me.admittedAt;
-      logger.error(
-        `ALARM: someone else has written as ${me.name}. Run \`hushbus freeze ${me.name}\`.`,
-      );
       const event = { type: 'client.alarmed', sequence: replay.chainOf(me).sequence } as const;
       actor.relay(sign(signer, 'event', replay.bodyFor(me, event, clock.now()))).catch(() => {
         raisedFor = undefined;

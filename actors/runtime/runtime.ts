@@ -132,6 +132,7 @@ export class Actor {
   /** What keeps it from working, as a clause about it. */
   get trouble(): string | undefined {
     if (this.fork) return `ALARM: fork: ${this.fork}, so it has stopped`;
+    if (this.custody?.isLost()) return `ALARM: someone else has written as ${this.name}`;
     return this.#follower.problem ?? this.#writer.problem ?? this.#mailbox.problem;
   }
 
