@@ -34,8 +34,8 @@ export async function awaitCopies(actor: Actor, news: string, signal: AbortSigna
   const silent = new Set(seats.keys());
   const isSafe = () => seats.size - silent.size >= needed;
 
-  const stop = actor.live.listen('copy.kept', hash, (from, kept) => {
-    if (sameBytes(kept, question.hash)) silent.delete(from);
+  const stop = actor.live.listen('copy.kept', hash, (from, kept, isCurrent) => {
+    if (isCurrent && sameBytes(kept, question.hash)) silent.delete(from);
     actor.notify();
   });
   try {

@@ -9,6 +9,7 @@ import { listed } from '../../domain/text.ts';
 import type { CommandContext, Commands } from '../control/server.ts';
 import type { Actor } from '../runtime/runtime.ts';
 import { RefusedError } from '../runtime/writer.ts';
+import { awaitCopies } from './copies.ts';
 import { listProposals } from './listings.ts';
 import { findSecret, watchingJobs } from './requests.ts';
 
@@ -16,11 +17,14 @@ const erasurePatienceMs = 10_000;
 
 export type Committee = ReturnType<typeof committeeOf>;
 
-/** The id of an open proposal for this change, made now if there is none. */
+/**
+ * The id of this actor's open proposal for this change, made now if there is none. Another's would
+ * not do: its proposer could push it out, with its approvals, by making more.
+ */
 export async function propose(actor: Actor, change: Change, signal: AbortSignal): Promise<number> {
   const words = describeChange(change);
   const open = [...actor.state.proposals.values()].find(
-    (each) => describeChange(each.change) === words,
+    (each) => each.proposer === actor.name && describeChange(each.change) === words,
   );
   return open?.id ?? (await actor.write({ type: 'change.proposed', change }, signal)).position;
 }
@@ -75,9 +79,12 @@ function relay(actor: Actor, record: Uint8Array, context: CommandContext) {
   return watchingJobs(actor, context, async (endOf) => {
     const { event, outcomes, position } = await actor.relay(record, context.signal);
     actor.copy.sync();
+    const [first] = outcomes;
+    if (first && event && revokes(event) && (first.kind === 'enacted' || first.kind === 'frozen')) {
+      await awaitCopies(actor, first.text, context.signal);
+    }
     if (event?.type !== 'change.approved') return { missing: 0 };
 
-    const [first] = outcomes;
     if (first?.kind === 'failed') throw new HushbusError(first.text);
     if (first?.kind !== 'enacted') {
       const given = actor.state.proposals.get(event.proposal)?.approvals.length ?? 0;
@@ -89,6 +96,16 @@ function relay(actor: Actor, record: Uint8Array, context: CommandContext) {
     await awaitErasure(actor, position, context);
     return { missing: 0, news };
   });
+}
+
+/**
+ * These take a right away, which only holds once the clients have read them. A client's admission
+ * is left out, since it may be what brings enough of them back; a freeze is how one is stopped.
+ */
+function revokes(event: Event): boolean {
+  if (event.type !== 'change.approved') return event.type === 'client.frozen';
+  const { change } = event;
+  return change.kind === 'readers' || (change.kind === 'admit' && change.card.role !== 'client');
 }
 
 async function awaitErasure(actor: Actor, id: number, { signal, progress }: CommandContext) {
