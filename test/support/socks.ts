@@ -4,12 +4,15 @@ import { connectTo } from './sockets.ts';
 /** Sends `bytes`, and resolves with the next `length` bytes that come. */
 export async function exchange(socket, bytes, length) {
   socket.write(Buffer.from(bytes));
-  for (;;) {
-    const answer = socket.read(length);
-    if (answer) return answer;
-    if (socket.readableEnded) throw new Error('the connection ended');
-    await once(socket, 'readable');
+  const chunks = [];
+  for (let left = length; left > 0; ) {
+    const chunk = socket.read(Math.min(left, socket.readableLength) || undefined);
+    if (chunk) chunks.push(chunk);
+    else if (socket.readableEnded) throw new Error('the connection ended');
+    else await once(socket, 'readable');
+    left -= chunk?.length ?? 0;
   }
+  return Buffer.concat(chunks);
 }
 
 /** All that a SOCKS5 client says in order to reach a port of loopback, in its three steps. */
