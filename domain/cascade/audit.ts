@@ -27,9 +27,11 @@ export function replayChannels(
   const alarm = (text: string) =>
     findings.push({ kind: 'mix-count', level: 'alarm', text: `${mix} ${text} ${span(summary)}` });
 
-  const { cells } = front.requests;
-  if ([back.requests, back.replies, front.replies].some((flow) => flow.cells !== cells)) {
-    alarm('changed the number of cells');
+  // A mix answers for what it sends. What it receives is a neighbour's doing, unless it lies.
+  const { cells } = front.replies;
+  if (back.requests.cells !== cells) alarm('changed the number of cells');
+  else if (front.requests.cells !== cells || back.replies.cells !== cells) {
+    alarm('says that a neighbour sent it the wrong number of cells');
   }
 
   const before = firstRound === 0 ? { session, round: 0, open: 0 } : record.ledger;

@@ -75,6 +75,23 @@ test('the audit names a mix that changed the count', () => {
   assert.equal(findings, ['alarm: mix-3 changed the number of cells']);
 });
 
+test('a mix that fills in for a cell that its neighbour dropped is not blamed', () => {
+  const second = (mix) => honest.filter(({ sender, event }) => sender === mix && event.rounds)[1];
+  for (const [culprit, victim, flow, out, into] of [
+    ['mix-1', 'mix-2', 'requests', 'back', 'front'],
+    ['mix-3', 'mix-2', 'replies', 'front', 'back'],
+  ]) {
+    const entries = structuredClone(honest);
+    entries[honest.indexOf(second(culprit))].event[out][flow].cells--;
+    entries[honest.indexOf(second(victim))].event[into][flow].cells--;
+    const alarms = replay(entries).outcomes.map(({ text }) => text);
+    assert.match(alarms.join(), `${culprit} changed the number of cells`);
+    const aboutVictim = alarms.filter((text) => text.includes(victim));
+    assert.is(aboutVictim.length, 1);
+    assert.match(aboutVictim[0], 'says that a neighbour sent it the wrong number of cells');
+  }
+});
+
 test('the audit replays establishment, and finds a channel that was never established', () => {
   const index = honest.findIndex(({ sender, event }) => sender === 'mix-1' && event.changes);
   const [first] = replay(honest.toSpliced(index, 1)).outcomes;
