@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { BufferPool } from '../../domain/cascade/buffer-pool.ts';
+import { BufferPool, hasPlace } from '../../domain/cascade/buffer-pool.ts';
 import type { Destination } from '../../domain/cascade/destination.ts';
 import { Endpoint } from '../../domain/cascade/endpoint.ts';
 import type { ReplyBatch, RequestBatch } from '../../domain/cascade/messages.ts';
@@ -22,6 +22,8 @@ interface ExitChannel {
   endpoint: Endpoint | undefined;
   requestBacklog: number;
   heardAtMs: number;
+  /** A look-up cannot be cancelled, so a dial counts until it returns, wanted or not. */
+  dials: number;
 }
 
 interface Round {
@@ -44,6 +46,7 @@ export class Exit {
   readonly #look: Timer;
   readonly #timeout: Timer;
   #nextCall = 1;
+  #dials = 0;
   #waitingSinceMs: number;
   #trafficAtMs: number;
   #scratch = Buffer.alloc(0);
@@ -101,10 +104,17 @@ export class Exit {
   #add(id: number, cohort: Set<ExitChannel>, nowMs: number): void {
     const streams = new Multiplexer(this.#pool, {
       wake: () => this.#wake(),
-      incoming: (stream, destination) => this.#connect(stream, destination),
+      incoming: (stream, destination) => this.#connect(channel, stream, destination),
     });
     const endpoint = new Endpoint(streams);
-    const channel = { id, cohort, endpoint, requestBacklog: 0, heardAtMs: nowMs };
+    const channel: ExitChannel = {
+      id,
+      cohort,
+      endpoint,
+      requestBacklog: 0,
+      heardAtMs: nowMs,
+      dials: 0,
+    };
     cohort.add(channel);
     this.#channels.set(id, channel);
   }
@@ -129,7 +139,14 @@ export class Exit {
     channel.cohort.delete(channel);
   }
 
-  #connect(stream: Stream, destination: Destination): void {
+  #connect(channel: ExitChannel, stream: Stream, destination: Destination): void {
+    if (!hasPlace(channel.dials, this.#dials)) {
+      stream.reset('too-many-streams');
+      return;
+    }
+    channel.dials++;
+    this.#dials++;
+
     const unwanted = new AbortController();
     const { connectTimeoutMs } = this.#settings;
     const cancelTimeout = this.#world.clock.after(connectTimeoutMs, () => stream.reset('timeout'));
@@ -141,7 +158,11 @@ export class Exit {
         splice(stream, socket);
       })
       .catch((error) => stream.reset(error instanceof StreamError ? error.failure : 'reset'))
-      .finally(cancelTimeout);
+      .finally(() => {
+        cancelTimeout();
+        channel.dials--;
+        this.#dials--;
+      });
   }
 
   #wake(): void {

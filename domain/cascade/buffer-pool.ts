@@ -2,19 +2,27 @@
 export const baseWindowBytes = 32 * 1024;
 
 const maxStreams = 2048;
+const maxStreamsPerChannel = 256;
+const maxStreamsWhenCrowded = 8;
 const maxWindowBytes = 4 * 1024 * 1024;
 const lendableBytes = 32 * 1024 * 1024;
 const sendBytes = 12 * 1024 * 1024;
 const minSendBytes = 16 * 1024;
 const maxSendBytes = 1536 * 1024;
 
+/** Whether a channel may add to its `own`. Half of all places are kept for channels with few. */
+export function hasPlace(own: number, total: number): boolean {
+  const allowed = total < maxStreams / 2 ? maxStreamsPerChannel : maxStreamsWhenCrowded;
+  return own < allowed && total < maxStreams;
+}
+
 /** Shares a process's memory among its streams: a few may go fast, and many stay bounded. */
 export class BufferPool {
   #streams = 0;
   #lent = 0;
 
-  get full(): boolean {
-    return this.#streams >= maxStreams;
+  get streamCount(): number {
+    return this.#streams;
   }
 
   /** How much a stream queues for sending before it asks its writer to wait. */

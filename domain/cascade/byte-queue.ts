@@ -1,5 +1,7 @@
 import { asBuffer } from '../bytes.ts';
 
+const crumbBytes = 1024;
+
 /** Bytes in order, kept in the pieces in which they came, so that passing them on copies nothing. */
 export class ByteQueue {
   #pieces: Uint8Array[] = [];
@@ -21,6 +23,20 @@ export class ByteQueue {
   push(piece: Uint8Array): void {
     if (piece.length === 0) return;
     this.#pieces.push(piece);
+    this.#length += piece.length;
+  }
+
+  /** As `push`, but joins small pieces, each of which would cost far more memory than its bytes. */
+  append(piece: Uint8Array): void {
+    const last = this.#pieces.at(-1);
+    if (!last || last.length + piece.length > crumbBytes) {
+      this.push(piece);
+      return;
+    }
+    const joined = new Uint8Array(last.length + piece.length);
+    joined.set(last);
+    joined.set(piece, last.length);
+    this.#pieces[this.#pieces.length - 1] = joined;
     this.#length += piece.length;
   }
 

@@ -40,7 +40,7 @@ export class Endpoint {
   /** No stream is open, and the other end has everything. */
   get idle(): boolean {
     const { streams } = this;
-    return streams.streamCount === 0 && streams.backlog === 0 && this.#unacknowledged.length === 0;
+    return streams.ended && streams.backlog === 0 && this.#unacknowledged.length === 0;
   }
 
   /** The size of the cell that would hold all that is waiting, or 0. */

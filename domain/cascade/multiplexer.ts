@@ -1,4 +1,4 @@
-import type { BufferPool } from './buffer-pool.ts';
+import { type BufferPool, hasPlace } from './buffer-pool.ts';
 import type { Destination } from './destination.ts';
 import { type Frame, frameBytes, frameHeaderBytes } from './frames.ts';
 import { Stream, type StreamOwner } from './stream.ts';
@@ -11,7 +11,6 @@ export interface MultiplexerEvents {
   incoming?(stream: Stream, destination: Destination): void;
 }
 
-const maxStreams = 256;
 /** A peer that provokes this many frames and collects none is not following the protocol. */
 const maxSignals = 65_536;
 
@@ -40,6 +39,11 @@ export class Multiplexer {
 
   get streamCount(): number {
     return this.#streams.size;
+  }
+
+  /** Every stream has ended both ways, although some may still have bytes for their readers. */
+  get ended(): boolean {
+    return [...this.#streams.values()].every((stream) => stream.ended);
   }
 
   /** The bytes of frames that could be sent now. */
@@ -114,7 +118,7 @@ export class Multiplexer {
   }
 
   get #full(): boolean {
-    return this.#streams.size >= maxStreams || this.#owner.pool.full;
+    return !hasPlace(this.#streams.size, this.#owner.pool.streamCount);
   }
 
   #admit(id: number, destination: Destination): void {

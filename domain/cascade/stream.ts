@@ -53,6 +53,11 @@ export class Stream {
     return this.#receiving === 'ended' && this.#inbox.length === 0;
   }
 
+  /** Both ends have ended, so it has no more need of its channel. */
+  get ended(): boolean {
+    return this.#sending === 'ended' && this.#receiving === 'ended';
+  }
+
   /** Nothing more will be sent or read. */
   get over(): boolean {
     return this.#removed;
@@ -79,7 +84,7 @@ export class Stream {
   /** Keeps `bytes` until they are delivered: the caller must not change them. */
   write(bytes: Uint8Array): void {
     if (this.#removed || this.#sending !== 'open') return;
-    this.#outbox.push(bytes);
+    this.#outbox.append(bytes);
     this.#owner.wake();
   }
 
@@ -109,18 +114,13 @@ export class Stream {
   reset(failure: Failure): void {
     if (this.#removed) return;
     this.#owner.signal({ kind: 'reset', stream: this.id, failure });
-    this.fail(new StreamError(failure));
+    this.#drop(new StreamError(failure));
   }
 
   /** Fails this end only. */
   fail(error: StreamError): void {
     // With both ways ended nothing is missing, so the reader may still have the rest.
-    if (this.#removed || (this.#sending === 'ended' && this.#receiving === 'ended')) return;
-    this.#error = error;
-    this.#outbox.clear();
-    this.#inbox.clear();
-    this.#remove();
-    this.onChange();
+    if (!this.#removed && !this.ended) this.#drop(error);
   }
 
   /** The multiplexer's side: takes a frame of at most `room` bytes, which exceeds a header. */
@@ -144,9 +144,18 @@ export class Stream {
     else if (frame.kind === 'credit') this.#credit += frame.count;
     else if (frame.kind === 'reset') this.fail(new StreamError(frame.failure));
     else if (frame.kind === 'end') this.#receiving = 'ended';
-    else if (frame.kind === 'data' && this.#takes(frame.bytes)) this.#inbox.push(keep(frame.bytes));
+    else if (frame.kind === 'data' && this.#takes(frame.bytes))
+      this.#inbox.append(keep(frame.bytes));
     else this.reset('reset');
     this.#removeIfDone();
+  }
+
+  #drop(error: StreamError): void {
+    this.#error = error;
+    this.#outbox.clear();
+    this.#inbox.clear();
+    this.#remove();
+    this.onChange();
   }
 
   #takes(bytes: Uint8Array): boolean {
