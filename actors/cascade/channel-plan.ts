@@ -89,12 +89,15 @@ export class ChannelPlan {
       const { channel, use } = entry;
       if (channel.phase !== 'open') continue;
       const idleMs = nowMs - use.activeAtMs;
+      // To leave before its cohort would show the exit whose streams it carried.
+      const staysForBoundary = use.isolation !== undefined && channel.cohort > 1;
+      const isSpare = use.current ? idleMs > lingerMs && !staysForBoundary : replaced;
 
       if (channel.cohort < minUsers && channel.endpoint.streams.streamCount > 0) {
         if (idleMs > connectTimeoutMs) this.#link.release(channel, tooFew(channel, minUsers));
       } else if (!channel.endpoint.idle && channel.cohort >= minUsers) {
         use.activeAtMs = nowMs;
-      } else if (!standing.has(entry) && (use.current ? idleMs > lingerMs : replaced)) {
+      } else if (!standing.has(entry) && isSpare) {
         const covers = channel.cohortBusy && channel.cohort > 1 && cover++ < maxCoverChannels;
         if (!covers) this.#link.release(channel);
       }
