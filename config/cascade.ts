@@ -3,6 +3,7 @@ import { isRange } from '../domain/cascade/exit-policy.ts';
 import {
   type CascadeSettings,
   cipherBlockBytes,
+  maxBatchCellBytes,
   maxCellBytes,
   maxPipelineDepth,
   minCellBytes,
@@ -52,9 +53,6 @@ const keys = table({
   max_channels_per_user: v.optional(integer(2, 8000)),
 });
 
-/** A batch of the smallest cells must fit in a message, with room for onions beside it. */
-const maxSmallestBatchBytes = 10 * 1024 * 1024;
-
 /** The [cascade] table: a profile, and any of its settings replaced. */
 export const cascadeTable = v.pipe(
   keys,
@@ -68,7 +66,7 @@ export const cascadeTable = v.pipe(
   ),
   v.forward(
     v.check(
-      ({ settings }) => settings.minReplyLength * settings.maxChannels <= maxSmallestBatchBytes,
+      ({ settings }) => settings.minReplyLength * settings.maxChannels <= maxBatchCellBytes,
       'such that max_channels cells of min_reply_length come to at most 10 MiB',
     ),
     ['max_channels'],

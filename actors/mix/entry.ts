@@ -8,7 +8,9 @@ import {
   repliesContext,
 } from '../../domain/cascade/messages.ts';
 import { onionBytes } from '../../domain/cascade/onion.ts';
+import { largestCell } from '../../domain/cascade/reply-decision.ts';
 import {
+  maxBatchCellBytes,
   maxMissedRounds,
   maxOpensPerBatch,
   maxPipelineDepth,
@@ -150,26 +152,44 @@ export class Entry {
       }
 
       this.#gatherings.shift();
-      const changed = this.guests.seat(next.round) || this.#released;
+      const establishes = this.#hasRoom();
+      const changed = (establishes && this.guests.seat(next.round)) || this.#released;
       this.#released = false;
-      this.hop.forward(next.cellBytes, this.#summaries.endsWith(changed, nowMs));
+      this.hop.forward(next.cellBytes, this.#summaries.endsWith(changed, nowMs), { establishes });
     }
   }
 
+  /** Rounds that were called for fewer channels may have cells too large for the newcomers too. */
+  #hasRoom(): boolean {
+    const tagBytes = this.#context.layers * aeadTagBytes;
+    return this.#gatherings.every(
+      ({ cellBytes }) => (cellBytes - tagBytes) * this.guests.size <= maxBatchCellBytes,
+    );
+  }
+
   #stopWaiting(): void {
+    const { world, settings } = this.#context;
     const awaited = this.#gatherings[0]?.awaited ?? new Set();
-    const silent = [...awaited].filter((guest) => ++guest.missed >= maxMissedRounds);
+    for (const guest of awaited) guest.missed++;
+    const habitual = [...byUser([...awaited]).keys()].filter((user) =>
+      this.#conduct.keptWaiting(user, settings.lateMs, world.clock.now()),
+    );
+    const silent = this.guests.all.filter(
+      ({ user, missed }) => missed >= maxMissedRounds || habitual.includes(user),
+    );
     awaited.clear();
     this.#drop(silent, 'silent');
     this.#advance();
   }
 
   #deliver(batch: ReplyBatch): Flow {
-    const { courier, world } = this.#context;
+    const { courier, settings, world } = this.#context;
     const { guests } = this;
     // The calls are this mix's own count, so that a later mix cannot make a user skip or repeat.
     const count = Math.min(batch.call.count, batch.round + 1 + maxPipelineDepth - this.#nextCall);
-    const cellBytes = Math.max(batch.call.cellBytes, minCellBytes);
+    // The exit does not know of the channels that are on their way.
+    const largest = largestCell(guests.size, settings);
+    const cellBytes = Math.max(Math.min(batch.call.cellBytes, largest), minCellBytes);
     const call = { first: this.#nextCall, count, cellBytes };
     const boundary =
       count > 0 && this.#boundaries.announces(guests.someoneLeftOut, world.clock.now());

@@ -102,16 +102,20 @@ export class Hop {
       if (table.has(open.id)) return false;
       if (!table.establish(sender, open, 0, nowMs)) table.establishFiller(open, nowMs);
     }
-    this.forward(batch.cellBytes, batch.summarise, flowOf(batch, digest));
+    this.forward(batch.cellBytes, batch.summarise, { received: flowOf(batch, digest) });
     return true;
   }
 
   /** Sends the next round on. The first mix gives no `received`: its batch is what it gathered. */
-  forward(cellBytes: number, summarise: boolean, received?: Flow): void {
+  forward(
+    cellBytes: number,
+    summarise: boolean,
+    { received, establishes }: { received?: Flow; establishes?: boolean },
+  ): void {
     const { courier, next, world } = this.#context;
     const round = this.#nextRound++;
     const header = { session: this.session, round, summarise, cellBytes };
-    const batch = this.table.flush(header, world.clock.now());
+    const batch = this.table.flush(header, world.clock.now(), establishes);
     const sent = flowOf(batch, next === undefined ? noDigest : courier.send(next, batch));
 
     this.#passed.push({

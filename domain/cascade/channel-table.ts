@@ -81,7 +81,7 @@ export class ChannelTable {
   }
 
   /** The batch for the next mix: one cell for each open channel, sorted by its unrelated id. */
-  flush(header: Header, nowMs: number): RequestBatch {
+  flush(header: Header, nowMs: number, establishes = true): RequestBatch {
     const { round } = header;
     const cellBytes = header.cellBytes - aeadTagBytes;
     const opens: Cell[] = [];
@@ -91,7 +91,7 @@ export class ChannelTable {
 
     for (const record of this.#records.values()) {
       const { phase, nextId } = record;
-      if (phase.name === 'establishing' && phase.notBefore <= round) {
+      if (phase.name === 'establishing' && establishes && phase.notBefore <= round) {
         opens.push({ id: nextId, bytes: phase.onion });
         record.phase = { name: 'open' };
         members.push(record);

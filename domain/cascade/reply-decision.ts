@@ -51,11 +51,15 @@ export function weightedBacklog(backlogs: readonly number[], g: number): number 
 export function cellLength(backlogs: readonly number[], settings: ReplySettings): number {
   const floor = Math.min(Math.max(0, ...backlogs), settings.floorLength);
   const wanted = Math.max(weightedBacklog(backlogs, settings.g), floor, settings.minReplyLength);
-  const share = Math.max(settings.maxBatchBytes / backlogs.length, settings.minReplyLength);
-  const cap = Math.min(settings.maxReplyLength, share);
+  const rounded = Math.ceil(wanted / cipherBlockBytes) * cipherBlockBytes;
+  return Math.min(rounded, largestCell(backlogs.length, settings));
+}
 
-  const blocks = Math.min(Math.ceil(wanted / cipherBlockBytes), Math.floor(cap / cipherBlockBytes));
-  return blocks * cipherBlockBytes;
+/** The cap on a cell in a batch of this many channels. */
+export function largestCell(channels: number, settings: ReplySettings): number {
+  const share = Math.max(settings.maxBatchBytes / channels, settings.minReplyLength);
+  const cap = Math.min(settings.maxReplyLength, share);
+  return Math.floor(cap / cipherBlockBytes) * cipherBlockBytes;
 }
 
 function enoughIsWaiting(volumes: readonly number[], settings: ReplySettings): boolean {

@@ -84,6 +84,8 @@ export const cipherBlockBytes = 16;
 /** Bounds on a cell without its layers. The smallest holds any one frame. */
 export const minCellBytes = 512;
 export const maxCellBytes = 1024 * 1024;
+/** All the cells of a batch must fit in a message, with room for onions beside them. */
+export const maxBatchCellBytes = 10 * 1024 * 1024;
 export const maxOpensPerBatch = 512;
 /** A channel is dropped when it misses this many rounds running. */
 export const maxMissedRounds = 4;
