@@ -11,6 +11,8 @@ import type { Settings } from '../runtime/settings.ts';
 import { examine, reportOf } from './health.ts';
 import type { ShareStore } from './share-store.ts';
 
+const longestYieldMs = 5000;
+
 /** What a client knows of one attempt. It is dropped when the attempt ends. */
 interface Memory {
   readonly attempt: number;
@@ -91,7 +93,7 @@ export function rounds(actor: Actor, store: ShareStore, { roundTimeoutMs }: Sett
   function yieldsToReaders({ kind, phase }: Attempt): boolean {
     const isInTheWay =
       kind === 'renew' && phase === 'join' && actor.state.sharing.recoveries.size > 0;
-    return isInTheWay && !actor.isDue(renewed.at + roundTimeoutMs / 2);
+    return isInTheWay && !actor.isDue(renewed.at + Math.min(roundTimeoutMs / 2, longestYieldMs));
   }
 
   return {
