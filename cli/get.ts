@@ -1,6 +1,7 @@
 import type { Recovered } from '../actors/reader/reader.ts';
 import { asBuffer } from '../domain/bytes.ts';
 import { HushbusError } from '../domain/errors.ts';
+import type { Change } from '../domain/governance/change.ts';
 import { listed, printable, quoted } from '../domain/text.ts';
 import { command } from './command.ts';
 import { askFirst, firstReader } from './local-actors.ts';
@@ -27,9 +28,11 @@ export const get = command('get', {
     if (options.output) requireOutFile(options.output);
     const reader = [options.as ?? firstReader(options.dir)];
     const request = { name, viaCascade: options.viaCascade };
+    const isMeant = (change: Change) =>
+      change.kind === 'recover' && change.name === name && reader.includes(change.reader);
 
     let answer = await askFirst<Recovered>(options, reader, 'get', request);
-    if ('proposal' in answer && (await approveHere(options, answer.proposal))) {
+    if ('proposal' in answer && (await approveHere(options, answer.proposal, isMeant))) {
       answer = await askFirst<Recovered>(options, reader, 'get', request);
     }
     if ('proposal' in answer) {

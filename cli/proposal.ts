@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import type { Committee } from '../actors/common/proposals.ts';
 import { HushbusError } from '../domain/errors.ts';
-import type { Change } from '../domain/governance/change.ts';
+import { type Change, describeChange } from '../domain/governance/change.ts';
 import { listed } from '../domain/text.ts';
 import type { CommonOptions } from './command.ts';
 import { askFirst, askingRoles, localActors } from './local-actors.ts';
@@ -40,13 +40,18 @@ export async function proposeChange(
 ): Promise<boolean> {
   const id = await askFirst<number>(options, carriers, 'propose', change);
   await output(`${id}\n`);
-  return approveHere(options, id, carriers);
+  const isMeant = (drafted: Change) => describeChange(drafted) === describeChange(change);
+  return approveHere(options, id, isMeant, carriers);
 }
 
-/** True if the change has been made. Otherwise it tells the user what is left to do. */
+/**
+ * True if the change has been made. Otherwise it tells the user what is left to do. An actor drafts
+ * each approval and nobody reads it, so only one that `isMeant` is signed.
+ */
 export async function approveHere(
   options: ProposingOptions,
   id: number,
+  isMeant: (drafted: Change) => boolean,
   carriers = carriersOf(options),
 ): Promise<boolean> {
   const committee = await askFirst<Committee>(options, carriers, 'committee');
@@ -65,8 +70,11 @@ export async function approveHere(
     .slice(0, committee.threshold - given.length);
   say(`The operators' keys are here, so this approves proposal ${id} for ${listed(approvers)}.`);
   for (const client of approvers) {
-    const draft = await draftFor(options, carriers, client, ['approval', { client, id }]);
-    const { missing, news } = await draft.send();
+    const { event, send } = await draftFor(options, carriers, client, ['approval', { client, id }]);
+    if (event.type !== 'change.approved' || event.proposal !== id || !isMeant(event.change)) {
+      throw new HushbusError('the running actor drafted something else, which was not signed');
+    }
+    const { missing, news } = await send();
     if (news) say(`${news}.`);
     if (missing === 0) return true;
   }

@@ -1,3 +1,4 @@
+import type { Change } from '../domain/governance/change.ts';
 import { quoted } from '../domain/text.ts';
 import { command, repeated } from './command.ts';
 import { askRole } from './local-actors.ts';
@@ -43,5 +44,7 @@ export const put = command('put', {
     if (dealt.proposal === undefined) return;
 
     await output(`${dealt.proposal}\n`);
-    if (await approveHere(options, dealt.proposal)) say(`Replaced ${quoted(name)}.`);
+    const isMeant = (change: Change) =>
+      replace === true && change.kind === 'replace' && change.name === name;
+    if (await approveHere(options, dealt.proposal, isMeant)) say(`Replaced ${quoted(name)}.`);
   });
