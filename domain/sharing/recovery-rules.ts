@@ -84,9 +84,12 @@ const released = rule(
       const givers = [...released.keys()].filter(
         (client) => released.get(client) === event.version,
       );
-      if (givers.length !== state.sharing.threshold) return state;
+      // A client that reads has a share of its own, and need not log using it.
+      const own = state.sharing.seats.has(reader) && !givers.includes(reader) ? 1 : 0;
+      const isNew = at.sender.name !== reader;
+      if (!isNew || givers.length + own !== state.sharing.threshold) return state;
       const lastRecovery = { reader, time: at.time };
-      const text = `${reader} recovered ${quoted(name)}, with shares released by ${listed(givers)}`;
+      const text = `${reader} recovered ${quoted(name)}, with shares released by ${listed(givers)}${own ? ', and its own' : ''}`;
       const marked = withSecret(state, { ...secretOf(state, recovery.secret), lastRecovery });
       return told(marked, { kind: 'recovered', text });
     },
