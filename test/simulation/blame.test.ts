@@ -85,7 +85,7 @@ test(
   }),
 );
 
-for (const lie of ['bad sub-share', 'wrong degree']) {
+for (const lie of ['bad sub-share', 'wrong degree', 'wrong polynomial']) {
   test(
     `a dealer's ${lie} names the dealer, and nothing is stored`,
     scenario(async (sim) => {
@@ -100,9 +100,9 @@ for (const lie of ['bad sub-share', 'wrong degree']) {
 }
 
 test(
-  'a dealer that shares another key than it encrypted with is named at the recovery',
+  'a dealer whose ciphertext does not open is named at the recovery',
   scenario(async (sim) => {
-    sim.corrupt('dealer', 'wrong polynomial');
+    sim.corrupt('dealer', 'bad ciphertext');
     await sim.put('other', secret);
     await rejects(sim.get('other'), /the dealer did not encrypt "other" with what it shared/);
     assert.equal([...told(sim, 'blamed'), ...told(sim, 'bad-share')], []);

@@ -1,7 +1,7 @@
 // What the scripted scenarios have in common.
 import * as assert from 'uvu/assert';
 import { native } from '../../domain/crypto/native.ts';
-import { Replay } from '../../domain/log/replay.ts';
+import { Audit } from '../../domain/log/audit.ts';
 import { conditionOf } from '../../domain/sharing/condition.ts';
 import { simulate } from './world/simulation.ts';
 
@@ -17,11 +17,10 @@ export function scenario(script, options = {}) {
     });
 }
 
-/** What a reader with the bus's records and nothing else concludes, checking every signature. */
+/** What the audit concludes from the bus's records alone, checking every signature. */
 export function told(sim, kind) {
-  const [founding, ...records] = sim.bus.records;
-  const { replay } = Replay.start(native, founding);
-  const outcomes = records.flatMap((record) => replay.apply(record).outcomes);
+  const audit = new Audit(native);
+  const outcomes = sim.bus.records.flatMap((record) => audit.take(record).outcomes);
   return outcomes.filter((outcome) => outcome.kind === kind).map(({ text }) => text);
 }
 

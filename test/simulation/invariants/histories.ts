@@ -1,5 +1,5 @@
-import { sameBytes } from '../../../domain/bytes.ts';
-import { fileHeader, readFrame } from '../../../domain/log/log-file.ts';
+import { concat, sameBytes } from '../../../domain/bytes.ts';
+import { fileHeader, frame, readFrame } from '../../../domain/log/log-file.ts';
 import { Replay } from '../../../domain/log/replay.ts';
 
 /**
@@ -11,12 +11,14 @@ export class Histories {
   hasBranched = false;
   #crypto;
   #onPlace;
+  #start;
   #ends = new WeakMap();
 
   constructor(crypto, founding, onPlace) {
     this.#crypto = crypto;
     this.#onPlace = onPlace;
     const { replay, entry } = Replay.start(crypto, founding);
+    this.#start = concat([fileHeader, frame(founding, entry.id)]);
     this.root = placeOf(replay, entry, founding);
   }
 
@@ -35,14 +37,14 @@ export class Histories {
   /** Reads an actor's log file on from `place`, as far as whole records go within `length`. */
   readOn(file, place, length) {
     const read = (offset, count) => file.view(offset, Math.min(count, length - offset));
-    if (length < fileHeader.length) return place;
+    if (place === this.root && !sameBytes(read(0, place.offset), this.#start)) return place;
     for (let end = place; ; ) {
-      const frame = readFrame(read, end.offset);
-      if (frame.kind !== 'record') return end;
-      const known = end.children.find(({ record }) => sameBytes(record, frame.record));
-      const id = known?.entry.id ?? this.#crypto.hash('sha256', frame.record);
-      if (!sameBytes(frame.check, id.subarray(0, 4))) return end;
-      end = known ?? this.#after(end, Buffer.from(frame.record));
+      const found = readFrame(read, end.offset);
+      if (found.kind !== 'record') return end;
+      const known = end.children.find(({ record }) => sameBytes(record, found.record));
+      const id = known?.entry.id ?? this.#crypto.hash('sha256', found.record);
+      if (!sameBytes(found.check, id.subarray(0, 4))) return end;
+      end = known ?? this.#after(end, Buffer.from(found.record));
     }
   }
 

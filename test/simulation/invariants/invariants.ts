@@ -1,11 +1,13 @@
 import { sameBytes } from '../../../domain/bytes.ts';
-import { agree, ancestorAt, extendsFrom, Histories } from './histories.ts';
+import { agree, extendsFrom, Histories } from './histories.ts';
 import { sameState } from './same-state.ts';
 import { Secrets } from './secrets.ts';
 import { Violation } from './violation.ts';
 
 /** What must hold after every step. Only what the step changed is looked at again. */
 export class Invariants {
+  /** The kinds of outcome that any history has held. */
+  outcomes = new Set();
   #sim;
   /** For each machine: where its log ends, where the durable part does, and what was last seen. */
   #views = new Map();
@@ -19,6 +21,7 @@ export class Invariants {
         ? [entry.describe(), ...entry.outcomes.map(({ text }) => text)]
         : [];
       sim.say('log', String(entry.position), texts.join('. '));
+      for (const { kind } of entry.outcomes) this.outcomes.add(kind);
       this.#checkBlame(entry);
     });
   }
@@ -37,6 +40,7 @@ export class Invariants {
   check() {
     const { machines, bus } = this.#sim;
     this.histories.endOf(bus.stream);
+    if (bus.secondHistory) this.histories.endOf(bus.secondHistory.stream);
     for (const machine of machines) {
       const view = this.#look(machine);
       if (machine.isFaulty || !machine.actor) continue;
@@ -105,7 +109,7 @@ export class Invariants {
    * yet. But none works on with a bus that contradicts it, and none raises an alarm without cause.
    */
   #checkAgreement({ actor, name, connection }, { place }) {
-    const { bus, machines } = this.#sim;
+    const { bus } = this.#sim;
     if (!this.histories.hasBranched) {
       if (!actor.fork) return;
       throw new Violation('agreement', `there is one history, yet ${name} says: ${actor.fork}`);
@@ -115,21 +119,19 @@ export class Invariants {
     if (!isReading || actor.inStepSince === undefined) return;
     const shown = this.histories.endOf(bus.streamOf(name));
     if (agree(place, shown)) return;
-    const others = machines.filter((each) => agree(this.placeOf(each), shown)).length;
-    const { position } = ancestorAt(place, shown.position);
-    throw new Violation(
-      'agreement',
-      `${name} works on, though by event ${position} it differs from the bus and ${others} others`,
-    );
+    throw new Violation('agreement', `${name} works on, though its log differs from the bus's`);
   }
 
   /** No honest actor is blamed, in any history. */
   #checkBlame({ event, sender, outcomes, position }) {
     const faulty = this.#sim.machines.filter(({ isFaulty }) => isFaulty).map(({ name }) => name);
     const accused = outcomes
-      .filter(({ kind }) => kind === 'blamed' || kind === 'alarm')
+      .filter(({ kind }) => ['blamed', 'alarm', 'mix-count'].includes(kind))
       .map(({ text }) => text.split(' ')[0]);
     if (event?.type === 'recovery.finished' && !faulty.includes(sender)) accused.push(...event.bad);
+
+    const isDisputed = outcomes.some(({ kind }) => kind === 'handshake-disputed');
+    if (isDisputed && faulty.length === 0) accused.push(sender);
 
     const victim = accused.find((name) => !faulty.includes(name));
     if (!victim) return;

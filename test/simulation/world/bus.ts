@@ -1,14 +1,15 @@
 import { createHash } from 'node:crypto';
 import { HushbusError } from '../../../domain/errors.ts';
 
-export const fairWeather = { delayMs: 4, drop: 0, duplicate: 0, late: 0 };
+export const fairWeather = { delayMs: 4, drop: 0, duplicate: 0, late: 0, garble: 0 };
 const connectPatienceMs = 3000;
 
 /** The server: one stored stream, or two while it lies, and the network around it. */
 export class MemoryBus {
-  /** The longest usual delay, and how likely a message is to be lost, doubled or held up. */
+  /** The longest usual delay, and how likely a message is to be lost, doubled, held up or changed. */
   weather = fairWeather;
   stream = [];
+  restarts = 0;
   /** While set, `names` are shown `stream`, and a write crosses over as often as `leak` says. */
   secondHistory;
   /** Names that cannot reach the server. */
@@ -62,6 +63,7 @@ export class MemoryBus {
   /** The server restarts with only its first `length` records. */
   rewind(length) {
     this.stream = this.stream.slice(0, length);
+    this.restarts++;
     this.#disconnect();
   }
 
@@ -80,7 +82,9 @@ export class MemoryBus {
   /** Stores any bytes, as anyone with a login could. */
   store(record, stream = this.stream, restored = false) {
     this.note('stored', record);
-    const digest = createHash('sha1').update(`${restored}`).update(record).digest('hex');
+    // A cursor from the second history is never found in the first, so a lie ends when it is over.
+    const origin = `${restored} ${stream === this.stream}`;
+    const digest = createHash('sha1').update(origin).update(record).digest('hex');
     stream.push({ record: Buffer.from(record), restored, digest });
     this.#wakeReaders();
     for (const watch of this.watchers) watch(record);
@@ -184,6 +188,7 @@ class Connection {
   /** One sender's messages to one actor keep their order, unless the weather holds one up. */
   send(to, topic, message) {
     const { server } = this;
+    const { dice } = server;
     if (message.length > this.maxMessageBytes) throw new Error('the message is too large');
     if (!server.connections.has(this) || server.isCutOff(this.name)) return;
     server.note(`${this.name} ${to} ${topic}`, message);
@@ -197,6 +202,7 @@ class Connection {
         if (delay <= server.weather.delayMs) this.#lastLiveAt.set(to, at);
         const { session } = target;
         const bytes = Buffer.from(message);
+        if (dice.chance(server.weather.garble)) bytes[dice.between(0, bytes.length - 1)] ^= 1;
         target.clock.after(at - now, () => {
           if (target.session !== session) return;
           for (const hear of target.listeners.get(topic) ?? []) hear(this.name, bytes);
@@ -232,14 +238,15 @@ class Connection {
   /** Writes reach the server in order, even if their sender has died since. */
   #request(perform) {
     const { server, session } = this;
-    const { time } = server;
+    const { time, restarts } = server;
     if (this.following !== session) return Promise.reject(unreachable());
 
     return new Promise((resolve, reject) =>
       this.write(() => {
         this.#lastWriteAt = Math.max(this.#lastWriteAt, time.now + server.delay());
         time.after(this.#lastWriteAt - time.now, () => {
-          const result = this.session === session ? perform() : undefined;
+          const arrives = this.session === session && server.restarts === restarts;
+          const result = arrives ? perform() : undefined;
           this.clock.after(server.delay(), () =>
             this.session === session ? resolve(result) : reject(unreachable()),
           );

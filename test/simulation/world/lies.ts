@@ -39,6 +39,9 @@ export const lies = {
         .map(({ bytes }) => plaintext.indexOf(bytes))
         .find((index) => index >= 0) ?? -1,
   },
+  'alters a cell': {
+    spoils: ({ plaintext, actor }) => (actor.world.random(1)[0] < 32 ? plaintext.length >> 1 : -1),
+  },
   'wrong degree': {
     write: contributing(({ patient, threshold }, random) =>
       polynomialThrough(patient?.index ?? 0, zeroShare, threshold + 1, random),
@@ -54,6 +57,12 @@ export const lies = {
     write: replacing('round.contributed', (event) => ({
       ...event,
       commitments: Buffer.alloc(event.commitments.length, 0xff),
+    })),
+  },
+  'bad ciphertext': {
+    write: replacing('deal.requested', (event) => ({
+      ...event,
+      ciphertext: Buffer.alloc(event.ciphertext.length),
     })),
   },
   'bad key': {

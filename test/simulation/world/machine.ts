@@ -33,6 +33,10 @@ export class Machine {
     return this.running?.actor;
   }
 
+  get isWell() {
+    return this.running && !this.#process.isStopping && this.sim.time.now >= this.#pausedUntil;
+  }
+
   start() {
     if (this.#process) return;
     const { sim, name, role } = this;
@@ -42,6 +46,11 @@ export class Machine {
     const clock = this.#clockOf(process);
     const write = (change) => this.#write(process, change);
     const log = (level) => (message) => this.#process === process && sim.say(name, level, message);
+    const error = (message) => {
+      log('error')(message);
+      const isExpected = this.#process !== process || this.isFaulty || message.startsWith('ALARM');
+      if (!isExpected) sim.fail(new Error(`${name} met an error: ${message}`));
+    };
     this.connection = sim.bus.connect(name, clock, write);
     const liar = makeLiar(
       this,
@@ -53,16 +62,19 @@ export class Machine {
       role,
       clock,
       founding: sim.founding,
-      settings: sim.settings,
+      settings: { ...sim.settings, cascade: sim.streams.cascadeFor(name) },
       bus: this.connection,
       disk: this.disk.mount(write),
       random: liar.random,
       crypto: liar.crypto,
-      logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error: log('error') },
+      logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error },
     };
 
     try {
-      const running = startActor(options, liar.behaviours);
+      const running = startActor(options, (actor) => [
+        ...liar.behaviours(actor),
+        ...sim.streams.behavioursFor(actor),
+      ]);
       if (this.#process !== process) return;
       this.running = running;
       running.failed.then((error) => this.#process === process && sim.fail(error));
@@ -74,6 +86,8 @@ export class Machine {
   /** A clean shutdown. */
   async stop() {
     const process = this.#process;
+    if (!process || process.isStopping) return;
+    process.isStopping = true;
     await this.#whileAlive(() => this.running.stop()).catch(() => {});
     if (this.#process === process) this.kill();
   }
@@ -98,11 +112,10 @@ export class Machine {
     this.#pausedUntil = this.sim.time.now + ms;
   }
 
-  /** Ends every fault but those that it has already committed. */
+  /** It stops lying, and no crash awaits it. */
   heal() {
     this.#trap = undefined;
     this.lie = undefined;
-    this.start();
   }
 
   /** What the control socket does for a command. */

@@ -2,12 +2,14 @@ import { setImmediate as quiet } from 'node:timers/promises';
 import { offerKey } from '../../../actors/runtime/keyring.ts';
 import { sign } from '../../../domain/log/envelope.ts';
 import { found } from '../../../domain/log/founding.ts';
+import { seededRandom } from '../../support/random.ts';
 import { Invariants } from '../invariants/invariants.ts';
 import { Violation } from '../invariants/violation.ts';
 import { MemoryBus } from './bus.ts';
-import { rememberingProvider } from './crypto.ts';
 import { Dice } from './dice.ts';
 import { Crash, Machine } from './machine.ts';
+import { rememberingProvider } from './memo.ts';
+import { Streams } from './streams.ts';
 import { Time } from './time.ts';
 
 const maxSteps = 1_000_000;
@@ -48,10 +50,13 @@ export async function simulate(options, script) {
 class Simulation {
   time = new Time();
   crypto = rememberingProvider();
+  streams = new Streams(this);
   machines = [];
   /** Each client's operator's key, which is on no machine. */
   operators = new Map();
   steps = 0;
+  /** Every run founds with the same keys, so each is tested for its order only once. */
+  #random = seededRandom('cards');
   #failure;
   #waiters = new Set();
 
@@ -123,7 +128,7 @@ class Simulation {
 
   async put(name, bytes, terms = {}) {
     const dealer = this.machine('dealer');
-    if (!dealer.isFaulty) this.invariants.secrets.offered(name, bytes);
+    if (dealer.lie !== 'bad ciphertext') this.invariants.secrets.offered(name, bytes);
     const result = await dealer.call('put', { name, bytes, ...terms });
     this.invariants.acknowledged(dealer, name);
     return result;
@@ -209,6 +214,4 @@ class Simulation {
     if (this.#failure) throw this.#failure.error;
     for (const check of this.#waiters) check();
   }
-
-  #random = (length) => this.dice.bytes(length);
 }

@@ -1,4 +1,20 @@
+// All that the simulator remembers instead of computing again. No result changes by it.
 import { native } from '../../../domain/crypto/native.ts';
+import { ruleFor } from '../../../domain/log/rules.ts';
+
+const maxCommitments = 1000;
+const commitments = new Map();
+const keyOf = (bytes) => Buffer.from(bytes).toString('latin1');
+
+// The fold decodes each array of points once. So equal commitments are made the same array.
+const contributed = ruleFor('round.contributed');
+const { evolve } = contributed;
+contributed.evolve = (state, event, at) => {
+  const key = keyOf(event.commitments);
+  if (commitments.size >= maxCommitments) commitments.clear();
+  if (!commitments.has(key)) commitments.set(key, event.commitments);
+  return evolve(state, { ...event, commitments: commitments.get(key) }, at);
+};
 
 /**
  * The native provider, which remembers what it signed. A signature is valid without further work
@@ -6,7 +22,6 @@ import { native } from '../../../domain/crypto/native.ts';
  */
 export function rememberingProvider() {
   const made = new Map();
-  const keyOf = (signature) => Buffer.from(signature).toString('latin1');
 
   return {
     ...native,

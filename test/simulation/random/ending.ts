@@ -1,0 +1,93 @@
+// Liveness: once the faults have passed, the deployment works again, or says why it cannot.
+import { Audit } from '../../../domain/log/audit.ts';
+import { conditionOf } from '../../../domain/sharing/condition.ts';
+import { agree, pathTo } from '../invariants/histories.ts';
+import { Violation } from '../invariants/violation.ts';
+import { fairWeather } from '../world/bus.ts';
+import { work } from './work.ts';
+
+/** Gives 'forked' if the run ends in a rightful alarm, and otherwise 'healthy'. */
+export async function finish(sim, run) {
+  await heal(sim, run);
+  const honest = sim.machines.filter(({ isThief }) => !isThief);
+  const shown = () => sim.invariants.histories.endOf(sim.bus.stream);
+  const hasSettled = (machine) =>
+    machine.actor?.fork ||
+    (machine.actor?.inStepSince !== undefined && sim.invariants.placeOf(machine) === shown());
+  await sim.until(() => honest.every(hasSettled), 'each actor agrees or raises an alarm');
+
+  const forked = honest.filter(({ actor }) => actor.fork);
+  if (forked.length > 0) return judgeFork(sim, run, forked, shown());
+
+  await readmit(sim);
+  const isWhole = ({ sharing } = sim.state) =>
+    sharing.jobs.length === 0 &&
+    sharing.erasures.every(({ owing }) => owing.every((name) => !canSign(sim, name))) &&
+    [...sharing.seats.keys()].every((name) => conditionOf(sim.state, name) === 'valid');
+  await sim.until(isWhole, 'every client is valid, and no work is left');
+
+  await succeed(sim, run);
+  await checkAudit(sim);
+  return 'healthy';
+}
+
+const canSign = (sim, name) => sim.machine(name).actor.canSign;
+
+async function heal(sim, { hadSplit, hadStorm }) {
+  const { bus, machines } = sim;
+  bus.weather = fairWeather;
+  bus.rejoin();
+  for (const thief of machines.filter(({ isThief }) => isThief)) {
+    thief.isCaught = true;
+    thief.kill();
+  }
+  for (const machine of machines) machine.heal();
+  const isBack = ({ isThief, isWell }) => isThief || isWell;
+  await sim.until(() => bus.cutOff.size === 0 && machines.every(isBack), 'all are back');
+  // A writer waits 10 s for a record that the bus confirmed and then dropped.
+  await sim.sleep(sim.dice.between(1, 50) + (hadSplit || hadStorm ? 11_000 : 0));
+}
+
+/** A bus that merely loses records forks nobody, so long as those who hold them can be asked. */
+function judgeFork(sim, { hadSplit, hadLoss, hadOutage, hadStorm, villains }, forked, shown) {
+  if (hadSplit || (hadLoss && (hadOutage || hadStorm || villains.length > 0))) return 'forked';
+  const names = forked.filter((each) => !agree(sim.invariants.placeOf(each), shown));
+  throw new Violation(
+    'liveness',
+    `a fork that was avoidable stops ${names.map(({ name }) => name)}`,
+  );
+}
+
+/** The operators act on what `status` tells them. A theft that it does not tell of stays. */
+async function readmit(sim) {
+  for (const name of sim.state.sharing.seats.keys()) {
+    const member = () => sim.state.roster.get(name);
+    const isKnown = () => canSign(sim, name) || member().stopped || member().alarm;
+    await sim.until(isKnown, `${name} can sign, or the log says why not`);
+    if (member().alarm && !member().stopped) await sim.freeze(name, 'user-1');
+    if (member().stopped) await sim.admit(name, 'user-1');
+  }
+}
+
+async function succeed(sim, run) {
+  await sim.sleep(20);
+  try {
+    await work[run.lastWork](sim, run);
+  } catch (error) {
+    throw error instanceof Violation ? error : new Violation('liveness', error.message);
+  }
+}
+
+async function checkAudit(sim) {
+  const { histories } = sim.invariants;
+  const hasDisputes = () => sim.machine('user-1').actor.replay.progress.history.disputes.length > 0;
+  await sim.until(() => !hasDisputes(), 'every dispute is outvoted');
+
+  const audit = new Audit(sim.crypto);
+  for (const { record } of pathTo(histories.endOf(sim.bus.stream))) audit.take(record);
+  const { damage, alarms, state } = audit.verdict('bus');
+  const standing = alarms.filter((alarm) => state.sharing.seats.has(alarm.split(' ').at(-1)));
+  if (damage || standing.length > 0) {
+    throw new Violation('agreement', `the audit is not clean: ${damage?.cause ?? standing}`);
+  }
+}

@@ -1,0 +1,131 @@
+import { HushbusError } from '../../../domain/errors.ts';
+import { faultBudget } from '../../../domain/sharing/committee.ts';
+import { Dice } from '../world/dice.ts';
+import { simulate } from '../world/simulation.ts';
+import { finish } from './ending.ts';
+import { faults, villainies } from './faults.ts';
+import { work } from './work.ts';
+
+/** Weights, by "threshold of clients". Four is the fewest that withstand a liar. */
+const committees = { '2/2': 3, '2/3': 12, '3/3': 2, '2/4': 68, '3/4': 3, '3/5': 11, '3/7': 1 };
+
+const faultWeights = {
+  crash: 12,
+  restart: 2,
+  blackout: 1,
+  pause: 2,
+  skew: 1,
+  partition: 3,
+  storm: 5,
+  wipe: 2,
+  rewind: 2,
+  split: 2,
+  junk: 1,
+};
+
+/** For each protocol: the work done among the faults, and the work that must succeed afterwards. */
+const protocols = {
+  sharing: {
+    during: { put: 5, renew: 6, get: 2, verify: 1, delete: 1, replace: 1, reshare: 2 },
+    after: { put: 3, renew: 1, get: 1 },
+  },
+  channel: { during: { tunnel: 4, renew: 1 }, after: { tunnel: 1 } },
+  cascade: { during: { stream: 1 }, after: { stream: 1 } },
+  all: { during: { getViaCascade: 3, renew: 1 }, after: { getViaCascade: 1 } },
+};
+
+/** One run, wholly decided by its seed. Throws if an invariant breaks. */
+export function runSeed(seed, { verbose = false } = {}) {
+  const dice = new Dice(`plan/${seed}`);
+  const protocol = dice.weighted({ sharing: 50, channel: 25, cascade: 24, all: 1 });
+  const { during, after } = protocols[protocol];
+  const mixes = ['cascade', 'all'].includes(protocol) ? dice.between(1, 3) : 0;
+  const committee = protocol === 'sharing' ? dice.weighted(committees) : '2/2';
+  const [threshold, clients] = committee.split('/').map(Number);
+  const renewEveryMs = protocol === 'sharing' && dice.chance(0.05) ? 20_000 : 86_400_000;
+  const options = { seed, verbose, clients, threshold, mixes, users: mixes ? 2 : 1 };
+
+  return simulate({ ...options, settings: { renewEveryMs } }, async (sim) => {
+    const villains = chooseVillains(dice, options);
+    const run = { villains, lastWork: dice.weighted(after), tally: [] };
+    if (during.put || during.getViaCascade) await work.put(sim);
+
+    const harms = Array.from({ length: dice.between(1, 3) }, () => [dice.weighted(faultWeights)]);
+    const calm = unleash(sim, run, [...harms, ...run.villains]);
+    const tasks = [];
+    for (let left = dice.pick([1, 1, 1, 2, 2, 3]); left > 0; left--) {
+      tasks.push(attempt(sim, run, dice.weighted(during)));
+      await (dice.chance(0.5) ? tasks.at(-1) : sim.sleep(dice.between(0, 40)));
+    }
+    await Promise.all(tasks);
+    calm();
+
+    const ending = await finish(sim, run);
+    sim.invariants.checkAfresh();
+    const outcomes = sim.invariants.outcomes;
+    return {
+      trace: sim.bus.trace,
+      steps: sim.steps,
+      tally: [protocol, ending, ...run.tally, ...outcomes],
+    };
+  });
+}
+
+function chooseVillains(dice, { clients, threshold, mixes }) {
+  // The last mix sees a stream in the clear, so its lies are for TLS on the stream to catch.
+  if (mixes > 1 && dice.chance(0.3)) return [['lyingMix', `mix-${dice.between(1, mixes - 1)}`]];
+  if (clients > 2 && dice.chance(0.04)) return [['lyingDealer']];
+
+  const budget = faultBudget(clients, threshold);
+  const first = dice.between(0, clients - 1);
+  const count = dice.chance(0.6) ? Math.max(budget, Number(clients > threshold)) : 0;
+  return Array.from({ length: count }, (_, k) => [
+    budget > 0 ? dice.weighted({ lie: 6, damage: 3, theft: 1 }) : 'damage',
+    `client-${((first + k) % clients) + 1}`,
+  ]);
+}
+
+/** Sets each fault off at some moment in the work, or just as a commit is stored. */
+function unleash(sim, run, harms) {
+  const { dice, bus, time } = sim;
+  const stops = harms.map(([kind, name]) => {
+    const strike = () => {
+      stop();
+      run.tally.push(kind);
+      sim.say('world', 'fault', faults[kind]?.(sim, run) ?? villainies[kind](sim, name));
+    };
+    const { changedAt } = sim.state.sharing;
+    const atCommit = () => {
+      if (sim.state.sharing.changedAt === changedAt) return;
+      stop();
+      cancel = time.after(dice.between(0, 5), strike);
+    };
+
+    let cancel = time.after(dice.between(0, kind in faults ? 50 : 5), strike);
+    const stop = () => {
+      cancel();
+      bus.watchers.delete(atCommit);
+    };
+    if (kind in faults && dice.chance(0.25) && sim.state.sharing.secrets.size > 0) {
+      cancel();
+      bus.watchers.add(atCommit);
+    }
+    return stop;
+  });
+  return () => {
+    for (const stop of stops) stop();
+  };
+}
+
+/** Any failure will do that is told in words. */
+async function attempt(sim, run, kind) {
+  sim.say('world', 'work', kind);
+  try {
+    await work[kind](sim, run);
+    run.tally.push(`${kind} done`);
+  } catch (error) {
+    if (!(error instanceof HushbusError)) return sim.fail(error);
+    sim.say('world', 'work', `${kind} failed: ${error.message}`);
+    run.tally.push(`${kind} failed`);
+  }
+}
