@@ -72,6 +72,9 @@ export function verifySignature(
  * OpenSSL's parser would cost as much as all the rest of a handshake.
  */
 export function certifiedIdentity(certificates: readonly Uint8Array[]): Identity | undefined {
+  // A verifier must read the key that we check, and Node's parser takes PEM wherever it finds it.
+  if (certificates.some((der) => asBuffer(der).includes('-----BEGIN'))) return undefined;
+
   const [signedPart, , signature] = fieldsOf(certificates[0]);
   const fields = fieldsOf(signedPart);
   const hasVersion = fields[0]?.[0] === 0xa0;
@@ -97,8 +100,9 @@ function fieldsOf(sequence: Uint8Array | undefined): Uint8Array[] {
 }
 
 function extentAt(der: Uint8Array, offset: number): { content: number; end: number } | undefined {
+  const longTag = ((der[offset] ?? 0) & 0x1f) === 0x1f;
   const first = der[offset + 1];
-  if (first === undefined || first === 0x80 || first > 0x83) return undefined;
+  if (longTag || first === undefined || first === 0x80 || first > 0x83) return undefined;
   const width = first < 0x80 ? 0 : first - 0x80;
   const content = offset + 2 + width;
   if (content > der.length) return undefined;

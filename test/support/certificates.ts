@@ -24,7 +24,7 @@ const signatureIds = {
 const made = new Map();
 const hex = (text) => Buffer.from(text, 'hex');
 
-function der(tag, ...parts) {
+export function der(tag, ...parts) {
   const body = Buffer.concat(parts.map((part) => Buffer.from(part)));
   const size = body.length;
   const length = size < 128 ? [size] : size < 256 ? [0x81, size] : [0x82, size >> 8, size & 255];
