@@ -1,4 +1,4 @@
-import { concat } from '../bytes.ts';
+import { concatAlone } from '../bytes.ts';
 import type { CryptoProvider, Random } from '../crypto/provider.ts';
 import { systemRandom } from '../crypto/system-random.ts';
 import { messageOf } from '../errors.ts';
@@ -101,7 +101,7 @@ export class SecureChannel {
   decode(token: Uint8Array): Uint8Array {
     this.#requireReady();
     this.receive(token);
-    return concat(this.takeData());
+    return concatAlone(this.takeData());
   }
 
   /** `initUpdate` or `decode`, leaving the results for `takeData` and `takeOutput`. */
@@ -138,7 +138,7 @@ export class SecureChannel {
 
   /** Whatever waits to be sent. */
   takeOutput(): Uint8Array {
-    return concat(this.takeOutputPieces());
+    return concatAlone(this.takeOutputPieces());
   }
 
   /** The same without a copy, for a vectored write. */
