@@ -1,4 +1,5 @@
 import { timingSafeEqual } from 'node:crypto';
+import { concatAlone } from '../../bytes.ts';
 import { type Aead, aeadTagBytes, type CryptoProvider } from '../../crypto/provider.ts';
 import { refuse } from '../alerts.ts';
 import { hashBytes, type Suite, tls13 } from '../algorithms.ts';
@@ -110,7 +111,9 @@ function withoutPadding(inner: Uint8Array): Fragment {
   let end = inner.length - 1;
   while (inner[end] === 0) end--;
   const type = inner[end] ?? refuse('unexpected_message', 'the peer sent a record with no type');
-  return { type, data: inner.subarray(0, end) };
+  // A view would keep the padding alive, where no bound on unread data counts it.
+  const data = inner.subarray(0, end);
+  return { type, data: inner.length > 2 * end + 1 ? concatAlone([data]) : data };
 }
 
 /** RFC 9150, section 5: the plaintext, then an HMAC of the nonce, the header and the plaintext. */

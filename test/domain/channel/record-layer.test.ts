@@ -106,7 +106,8 @@ test('reading an expected type lets alerts through and refuses the rest', () => 
 
 test('padding is removed, and before TLS 1.3 alerts may be split or packed', () => {
   const padded = sealedInner(concat([fromHex('6100'), fromHex('17'), new Uint8Array(16000)]));
-  assert.is(toHex(read(layer('server', modern), padded).data), '6100');
+  const { data } = read(layer('server', modern), padded);
+  assert.equal([toHex(data), data.buffer.byteLength], ['6100', 2]);
 
   const [client, server] = [layer('client', legacy), layer('server', legacy)];
   server.push(concat(['01', '6401', '00'].map((part) => client.wrap('alert', fromHex(part)))));
