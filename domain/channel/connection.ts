@@ -17,6 +17,8 @@ export class Connection implements Protocols {
   established: Established | undefined;
   /** Authentic data that nobody has taken yet. */
   received: Uint8Array[] = [];
+  /** Whether close_notify has come in its proper place, where it is authentic. */
+  ended = false;
   readonly #handshake: Step<Established>;
   #idleRecords = 0;
 
@@ -64,10 +66,13 @@ export class Connection implements Protocols {
   }
 
   alert({ name }: Alert): void {
+    if (this.#version === tls13.name) this.talk.checkBoundary();
     if (name !== 'close_notify') {
       this.#idle();
       this.talk.settings.options.onWarning?.(name ?? 'unknown');
-    } else if (!this.established) {
+    } else if (this.established) {
+      this.ended = true;
+    } else {
       throw new ChannelError('ALERT_RECEIVED', 'the peer closed during the handshake', name);
     }
   }

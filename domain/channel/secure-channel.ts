@@ -54,9 +54,9 @@ export class SecureChannel {
     return this.#connection?.established !== undefined && this.#alive;
   }
 
-  /** Whether the peer has sent close_notify. We may still send. */
+  /** Whether the peer has sent close_notify, after the handshake. We may still send. */
   get ended(): boolean {
-    return this.#connection?.talk.records.ended ?? false;
+    return this.#connection?.ended ?? false;
   }
 
   /** Undefined until the peer has proved it, and for a client that showed none. */

@@ -24,7 +24,8 @@ export function* clientHandshake(talk: Conversation): Step<Established> {
 
 function chosenVersion({ versions }: Settings, answer: ServerHello): Version {
   const selected = selectedVersion(answer);
-  if (selected === undefined) {
+  // A hello that says SSL 3 is refused whatever else it says (RFC 8446, appendix D.5).
+  if (selected === undefined || answer.legacyVersion <= 0x0300) {
     if (answer.legacyVersion === tls12.code && versions.includes(tls12)) return tls12;
     refuseVersion(answer.legacyVersion, versions);
   }

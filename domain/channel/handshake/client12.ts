@@ -79,6 +79,10 @@ function readTerms(settings: Settings, hello: ClientHello, answer: ServerHello):
   const legacy = ['ec_point_formats', 'extended_master_secret', 'renegotiation_info'] as const;
   answer.extensions.checkAnswers(hello.extensions, [...answerNames, ...legacy]);
   checkLegacyExtensions(answer);
+  // Our handshake could be spliced onto someone else's connection (RFC 9325, section 3.5).
+  if (!answer.extensions.has('renegotiation_info')) {
+    refuse('handshake_failure', 'the server lacks the secure renegotiation of RFC 5746');
+  }
   return {
     suite: chosenSuite(settings, tls12, answer),
     randoms: { client: hello.random, server: answer.random },

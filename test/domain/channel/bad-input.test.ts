@@ -145,6 +145,18 @@ test('after a TLS 1.3 handshake, forbidden messages get their alerts', () => {
   }
 });
 
+test('close_notify during the handshake, or inside a message, is no clean end', () => {
+  const early = channelPair().server;
+  const { client, server, raw } = withRawAccess();
+  const inside = concat([raw('client', 'handshake', '1800'), client.close()]);
+  assert.throws(() => early.initUpdate(record(21, fromHex('0100'))), /during the handshake/);
+  assert.is(thrownBy(() => server.decode(inside)).alert, 'unexpected_message');
+  for (const channel of [early, server]) {
+    assert.not(channel.ended);
+    assert.throws(() => channel.endOfInput());
+  }
+});
+
 test('a request to renegotiate is declined, and the channel goes on unless the peer insists', () => {
   const warnings = [];
   const { client, server, raw } = withRawAccess({

@@ -90,6 +90,8 @@ const forbidden = [
     'illegal_parameter',
     legacy,
   ],
+  ['no renegotiation_info', 'server server_hello', extension(0xff01), 'handshake_failure', legacy],
+  ['the version of SSL 3', 'server server_hello', field({ version: '0300' }), 'protocol_version'],
   ['a suite not offered', 'server server_hello', field({ suites: 'c0b4' }), 'illegal_parameter'],
   ['a suite of TLS 1.2', 'server server_hello', field({ suites: 'c02b' }), 'illegal_parameter'],
   ['another session id', 'server server_hello', field({ session: '' }), 'illegal_parameter'],
