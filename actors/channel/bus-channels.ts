@@ -172,7 +172,8 @@ export class BusChannels implements Behaviour {
   #establish(attempt: Attempt, channel: SecureChannel, role: 'client' | 'server') {
     const transcript = channel.transcriptHash ?? incomplete();
     const handshake = required(attempt.handshake, 'the handshake');
-    attempt.link = this.#links.carry(channel, handshake, role);
+    const isEstablished = () => attempt.ending?.kind === 'established';
+    attempt.link = this.#links.carry(channel, handshake, role, isEstablished);
     return { handshake: handshake.id, link: attempt.link, transcript };
   }
 

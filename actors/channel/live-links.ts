@@ -19,8 +19,16 @@ export class LiveLinks {
     return this.#links.size;
   }
 
-  /** Call before telling the peer that the handshake is done, so that no record is missed. */
-  carry(channel: SecureChannel, handshake: Handshake, role: Role): Link {
+  /**
+   * Call before telling the peer that the handshake is done, so that no record is missed. The
+   * heartbeat waits for `isEstablished`, since the peer may not listen until then.
+   */
+  carry(
+    channel: SecureChannel,
+    handshake: Handshake,
+    role: Role,
+    isEstablished: () => boolean,
+  ): Link {
     const { bus, clock } = this.#world;
     const peer = handshake[otherRole(role)];
     const topicOf = (end: Role) => `channel.${handshake.id}.${end}`;
@@ -42,7 +50,7 @@ export class LiveLinks {
     });
     const beat = () => {
       stopBeating = clock.after(heartbeatMs, beat);
-      link.beat();
+      if (isEstablished()) link.beat();
     };
     let stopBeating = clock.after(heartbeatMs, beat);
 

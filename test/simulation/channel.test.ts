@@ -56,4 +56,26 @@ test(
   }, small),
 );
 
+test(
+  'no record is sent before a server that has fallen behind listens for it',
+  scenario(async (sim) => {
+    sim.machine('client-3').kill();
+    const recovering = assertRecovers(sim);
+    await untilStep(sim, 2);
+    const { server } = [...sim.state.handshakes.open.values()].find(({ terms }) => terms);
+    sim.machine(server).pause(2300);
+    const { connection } = sim.machine('user-1');
+    const { send } = connection;
+    let unheard = 0;
+    connection.send = (to, topic, message) => {
+      const isHeard = sim.machine(to).connection.listeners.has(topic);
+      if (isHeard) send.call(connection, to, topic, message);
+      else unheard++;
+    };
+
+    await recovering;
+    assert.is(unheard, 0);
+  }, small),
+);
+
 test.run();
