@@ -20,7 +20,10 @@ export function privateLinks(
       const link = await channels.open(peer, service, signal);
       try {
         say(link, request);
-        return await unlessAborted(hear(link), signal);
+        const answer = await unlessAborted(hear(link), signal);
+        // An honest peer acknowledges the question before it answers.
+        if (!link.delivered) link.reset('the question was never acknowledged');
+        return answer;
       } catch (error) {
         link.reset('the answer is no longer wanted');
         throw error;
@@ -36,6 +39,7 @@ export function privateLinks(
             const left = new AbortController();
             link.onChange = () => link.error && left.abort(link.error);
             say(link, await answer(peer, request, AbortSignal.any([signal, left.signal])));
+            await unlessAborted(delivery(link), signal);
           }).catch((error) => link.reset(messageOf(error)));
         },
       }),
@@ -45,6 +49,14 @@ export function privateLinks(
 function say(link: Link, message: Uint8Array): void {
   link.write(message);
   link.end();
+}
+
+/** Settles when the link is over. Until then, heartbeats alone would keep it for ever. */
+function delivery(link: Link): Promise<void> {
+  return new Promise((resolve) => {
+    link.onChange = () => (link.delivered || link.error) && resolve();
+    link.onChange();
+  });
 }
 
 function hear(link: Link): Promise<Uint8Array> {
