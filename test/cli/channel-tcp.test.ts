@@ -1,12 +1,15 @@
 import { rejects } from 'node:assert';
+import { spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { readFileSync, statSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { certified } from '../support/certificates.ts';
-import { assertOneLine, hushbus } from '../support/deployment.ts';
+import { assertOneLine, hushbus, mainScript } from '../support/deployment.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { connectTo, echoServer, portOf, readAll } from '../support/sockets.ts';
 import { startTunnel, untilSaid } from '../support/tunnels.ts';
@@ -82,6 +85,28 @@ test('a service that breaks off, or is not there, is a failure', async () => {
 
   assertOneLine(await connect(listener, ['--peer', server.pub]), 1, /truncated/);
   await untilSaid(listener.running, /cannot reach .*: nothing listens there/);
+  await listener.running.stop();
+});
+
+test('input that pauses after the service has finished is still sent', async () => {
+  const sink = createServer({ allowHalfOpen: true });
+  const received = once(sink, 'connection').then(([socket]) => readAll(socket.end('bye')));
+  const listener = await listen([], `127.0.0.1:${await portOf(sink)}`);
+  const address = `tcp://127.0.0.1:${listener.port}`;
+  const child = spawn(process.execPath, [
+    mainScript,
+    'channel',
+    'connect',
+    address,
+    '--peer',
+    server.pub,
+  ]);
+
+  await once(child.stdout, 'data');
+  const closed = once(child, 'close');
+  await sleep(2500);
+  child.stdin.end('late');
+  assert.equal([`${await received}`, (await closed)[0]], ['late', 0]);
   await listener.running.stop();
 });
 
