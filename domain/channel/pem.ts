@@ -1,6 +1,8 @@
 import { createPrivateKey, createPublicKey, type KeyObject, X509Certificate } from 'node:crypto';
+import { native } from '../crypto/native.ts';
 import { type CryptoProvider, unlessRefused } from '../crypto/provider.ts';
 import type { KeyKind } from './algorithms.ts';
+import { minRsaBits } from './handshake/authentication.ts';
 import {
   type Credential,
   certifiedIdentity,
@@ -10,13 +12,18 @@ import {
 } from './identity.ts';
 import { misuse } from './settings.ts';
 
-/** Reads a certificate chain or a public key. Throws if the text holds neither. */
+/** Reads a certificate chain or a public key. Throws if it is neither, or the key is too weak. */
 export function identityFromPem(pem: string): Identity {
   const identity = pem.includes('PUBLIC KEY-----')
     ? unlessRefused(() => identityOf(createPublicKey(pem)))
     : chainOf(pem);
   if (!identity) misuse('the text is neither a certificate nor a public key in PEM');
-  kindOf(identity);
+  if (
+    kindOf(identity).startsWith('RSA') &&
+    (native.rsa?.bits(identity.publicKey) ?? 0) < minRsaBits
+  ) {
+    misuse(`an RSA key needs at least ${minRsaBits} bits`);
+  }
   return identity;
 }
 

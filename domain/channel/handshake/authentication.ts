@@ -41,7 +41,7 @@ export interface Claim {
   readonly kind: KeyKind;
 }
 
-const minRsaBits = 2048;
+export const minRsaBits = 2048;
 
 /** The forms in which we can show this identity. */
 export function formsOf(settings: Settings, identity: Identity): KeyForm[] {

@@ -217,6 +217,7 @@ test('a verifier decides alone, and only `true` accepts', () => {
 
 test('short RSA keys are refused, and the noble provider takes no RSA', () => {
   assert.is(failure(holding(certified('RSA-1024'))).client.alert, 'insufficient_security');
+  assert.throws(() => identityFromPem(certified('RSA-1024').cert), /at least 2048 bits/);
   assert.throws(() => credentialFromPem(noble, certified('RSA').key), /no RSA/);
 });
 
