@@ -121,7 +121,7 @@ function settingsOf(file: v.InferOutput<typeof keys>): CascadeSettings {
     checkIntervalMs,
     reactionMs,
     lateMs,
-    stallMs: Math.max(base.stallMs, 6 * roundMs),
+    stallMs: Math.max(base.stallMs, 4 * roundMs),
     maxReplyLength,
     minReplyLength: inBlocks(file.min_reply_length ?? smallest),
     minVolumePerChannel: file.min_volume_per_channel ?? base.minVolumePerChannel,

@@ -42,7 +42,7 @@ export class BufferPool {
   /** The next window of a stream whose reader has just taken `read` bytes. */
   resize(window: number, read: number): number {
     const fair = Math.min(baseWindowBytes + lendableBytes / this.#streams, maxWindowBytes);
-    const wanted = Math.min(window + 2 * read, window + lendableBytes - this.#lent, fair);
+    const wanted = Math.min(window + 7 * read, window + lendableBytes - this.#lent, fair);
     // Credit cannot be taken back, so a window shrinks only by what was read.
     const next = Math.floor(Math.max(wanted, window - read));
     this.#lent += next - window;

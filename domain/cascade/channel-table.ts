@@ -2,7 +2,7 @@ import { aeadTagBytes, type Random } from '../crypto/provider.ts';
 import type { KeyRing } from './key-ring.ts';
 import type { ReplyBatch, RequestBatch } from './messages.ts';
 import { type HopLayers, onionLayerBytes, randomId } from './onion.ts';
-import type { Cell } from './wire.ts';
+import { type Cell, cellOf, sizeOf } from './wire.ts';
 
 /**
  * An onion makes a channel `establishing`, and the next batch opens it. A release makes it
@@ -124,13 +124,13 @@ export class ChannelTable {
   wrap(batch: ReplyBatch, contextOf?: (id: number) => Uint8Array): Cell[] {
     const members = this.#awaitingReply.get(batch.round) ?? [];
     this.#awaitingReply.delete(batch.round);
-    const size = batch.cells[0]?.bytes.length ?? 0;
+    const size = sizeOf(batch.cells);
     const replies = new Map(batch.cells.toReversed().map((cell) => [cell.id, cell.bytes]));
 
     return members.map(({ id, nextId, layers }) => {
       if (!layers) return { id, bytes: this.#random(size + aeadTagBytes) };
       const reply = replies.get(nextId) ?? this.#random(size);
-      return { id, bytes: layers.reply.seal(batch.round, reply, contextOf?.(id)) };
+      return cellOf(id, layers.reply.sealInPieces(batch.round, reply, contextOf?.(id)));
     });
   }
 

@@ -27,10 +27,15 @@ export class Layer {
     this.#cipher = cipher;
   }
 
-  seal(round: number, cell: Uint8Array, context: Uint8Array = noContext): Uint8Array {
+  seal(round: number, cell: Uint8Array): Uint8Array {
+    return concat(this.sealInPieces(round, cell));
+  }
+
+  /** For a cell that leaves with this layer, and so need not be copied into one piece. */
+  sealInPieces(round: number, cell: Uint8Array, context: Uint8Array = noContext): Uint8Array[] {
     if (round <= this.#lastSealed) throw new Error('internal error: a nonce would be used twice');
     this.#lastSealed = round;
-    return this.#cipher.seal(nonceOf(round), cell, context);
+    return this.#cipher.sealInPieces(nonceOf(round), cell, context);
   }
 
   open(round: number, cell: Uint8Array, context: Uint8Array = noContext): Uint8Array | undefined {

@@ -22,9 +22,6 @@ export type ReplyDecision =
       readonly depth: number;
     };
 
-/** Below this, a second round in flight would only delay the first. */
-const pipelineFromBytes = 16 * 1024;
-
 export function decideReply(traffic: Traffic, settings: ReplySettings): ReplyDecision {
   const { replyBacklogs, requestBacklogs } = traffic;
   const volumes = replyBacklogs.map((bytes, index) => Math.max(bytes, requestBacklogs[index] ?? 0));
@@ -33,8 +30,11 @@ export function decideReply(traffic: Traffic, settings: ReplySettings): ReplyDec
 
   const replyBytes = cellLength(replyBacklogs, settings);
   const requestBytes = cellLength(requestBacklogs, settings);
-  const growth = Math.max(replyBytes, requestBytes) - settings.minReplyLength;
-  const depth = growth * volumes.length >= pipelineFromBytes ? settings.pipelineDepth : 1;
+  // Unless something will be left over, a second round in flight would only delay the first.
+  const leftOver =
+    replyBacklogs.some((bytes) => bytes > replyBytes) ||
+    requestBacklogs.some((bytes) => bytes > requestBytes);
+  const depth = leftOver ? settings.pipelineDepth : 1;
   return { kind: 'reply', replyBytes, requestBytes, depth };
 }
 

@@ -53,7 +53,7 @@ const interactive: CascadeSettings = {
   g: 0.9,
   pipelineDepth: 3,
   reactionMs: 1,
-  lateMs: 400,
+  lateMs: 600,
   stallMs: 4000,
   boundaryMs: 300_000,
   keyLifetimeMs: 600_000,

@@ -1,6 +1,7 @@
 import type { CryptoProvider } from '../crypto/provider.ts';
 import type { ReplyBatch, RequestBatch } from './messages.ts';
 import type { Cohorts } from './state.ts';
+import { sizeOf } from './wire.ts';
 
 /** What crossed one link in one direction. An onion counts as its channel's cell. */
 export interface Flow {
@@ -57,7 +58,7 @@ export const noDigest: Uint8Array = new Uint8Array(0);
 
 export function flowOf(batch: RequestBatch | ReplyBatch, digest: Uint8Array): Flow {
   const opens = batch.kind === 'request-batch' ? batch.opens.length : 0;
-  const bytes = batch.cells.length * (batch.cells[0]?.bytes.length ?? 0);
+  const bytes = batch.cells.length * sizeOf(batch.cells);
   return { cells: batch.cells.length + opens, bytes, digest };
 }
 

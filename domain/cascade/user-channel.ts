@@ -6,7 +6,7 @@ import { Multiplexer } from './multiplexer.ts';
 import { buildOnion, type HopLayers, type MixKey } from './onion.ts';
 import { minCellBytes } from './settings.ts';
 import type { StreamError } from './stream-error.ts';
-import type { Cell } from './wire.ts';
+import { type Cell, cellOf } from './wire.ts';
 
 /** A channel fails after this many replies running that are filler. */
 const maxFillers = 16;
@@ -49,11 +49,12 @@ export class UserChannel {
 
   /** Data or a dummy, which look alike. Undefined if this round was answered before. */
   cellFor(round: number, scratch: Buffer, minUsers: number): Cell | undefined {
-    if (this.phase !== 'open' || round <= this.#lastSent) return undefined;
+    const [first, ...rest] = this.#hops;
+    if (!first || this.phase !== 'open' || round <= this.#lastSent) return undefined;
     this.#lastSent = round;
     this.endpoint.fill(round, scratch, { hold: this.cohort < minUsers });
     const seal = (inner: Uint8Array, hop: HopLayers) => hop.request.seal(round, inner);
-    return { id: this.id, bytes: this.#hops.reduceRight(seal, scratch) };
+    return cellOf(this.id, first.request.sealInPieces(round, rest.reduceRight(seal, scratch)));
   }
 
   /** `ignored` unless the first mix made this reply, header and all, and it is new. */

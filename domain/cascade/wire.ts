@@ -5,6 +5,17 @@ import type { Parcel } from './parcel.ts';
 export interface Cell {
   readonly id: number;
   readonly bytes: Uint8Array;
+  /** The rest of a cell that was sealed in pieces. One that was read has none. */
+  readonly rest?: readonly Uint8Array[];
+}
+
+export function cellOf(id: number, [bytes = new Uint8Array(0), ...rest]: Uint8Array[]): Cell {
+  return { id, bytes, rest };
+}
+
+/** The one size of these cells. */
+export function sizeOf([cell]: readonly Cell[]): number {
+  return (cell?.rest ?? []).reduce((size, piece) => size + piece.length, cell?.bytes.length ?? 0);
 }
 
 export const idBytes = 6;
@@ -28,8 +39,8 @@ export class Writer {
 
   /** The size is written once, so cells of different sizes cannot be expressed. */
   cells(cells: readonly Cell[]): this {
-    this.numbers(cells[0]?.bytes.length ?? 0, cells.length, ...cells.map((cell) => cell.id));
-    for (const cell of cells) this.pieces.push(cell.bytes);
+    this.numbers(sizeOf(cells), cells.length, ...cells.map((cell) => cell.id));
+    for (const cell of cells) this.pieces.push(cell.bytes, ...(cell.rest ?? []));
     return this;
   }
 }

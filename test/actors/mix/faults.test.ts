@@ -181,7 +181,7 @@ test('rotating every key drops no stream, and an onion for the last key still op
 test('a silent user is dropped after a few rounds, and the others go on at full speed', async () => {
   const { cascade, sockets } = await talking({}, ['user-1', 'user-2']);
   cascade.kill('user-2');
-  await cascade.until(() => cascade.dialled[1].socket.failure, 2700);
+  await cascade.until(() => cascade.dialled[1].socket.failure, 3500);
   await echoes(cascade, sockets[0], 'awake', 300);
   for (let turn = 0; turn < 5; turn++) await echoes(cascade, sockets[0], 'quick', 60);
   await cascade.run(1500);

@@ -102,7 +102,7 @@ test('the timeout grows with the quiet, up to the idle timeout', () => {
   assert.equal([0, 100, 60_000].map(waitAfter), [2, 25, 250]);
 });
 
-test('uploads size the next request by the same rule, and large batches are pipelined', () => {
+test('uploads size the next request by the same rule, and rounds are pipelined while data is left', () => {
   const settings = { ...profiles.interactive, g: 0.5 };
   const uploading = traffic([0, 0], { requestBacklogs: [100_000, 200_000] });
   assert.equal(decideReply(uploading, settings), {
