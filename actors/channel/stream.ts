@@ -124,7 +124,7 @@ class ChannelStream extends Duplex {
 
   override _destroy(error: Error | null, done: Done): void {
     this.#release();
-    this.#unblock(error ?? new ChannelError('CLOSED', 'the channel was destroyed'));
+    if (this.#blocked) this.#unblock(error ?? new ChannelError('CLOSED', 'it was destroyed'));
     done(error);
   }
 
@@ -250,7 +250,7 @@ class ChannelStream extends Duplex {
     if (this.#released) return;
     this.#released = true;
     const transport = this.#transport;
-    const alert = this.#channel.takeOutput();
+    const alert = concat(this.#channel.takeOutputPieces());
     this.#channel.shutdown();
 
     if (alert.length === 0 || !transport.writable) {
