@@ -1,6 +1,6 @@
-import { type Facets, type Frame, grades, isProblem, type Synopsis } from './view.ts';
+import { type Facets, type Frame, grades, isProblem, type Mark, type Synopsis } from './view.ts';
 
-const maxMarks = 8;
+const marksPerChapter = 32;
 
 export function synopsisOf(frames: readonly Frame[]): Synopsis {
   const tallies = new Map<string, Facets & { count: number }>();
@@ -11,11 +11,18 @@ export function synopsisOf(frames: readonly Frame[]): Synopsis {
     tallies.set(key, tally);
   }
 
-  const marks = frames
-    .filter(({ grade }) => isProblem(grade))
-    .sort((a, b) => grades.indexOf(b.grade) - grades.indexOf(a.grade))
-    .slice(0, maxMarks)
-    .map(({ position, grade }) => ({ position, grade }));
+  const problems = frames.filter(({ grade }) => isProblem(grade));
+  const marks = thinned(problems, frames.length / marksPerChapter);
   const [first, last] = [frames[0]?.position ?? 0, frames.at(-1)?.position ?? 0];
   return { first, last, tallies: [...tallies.values()], marks };
+}
+
+/** The gravest mark in each stretch of this many events. */
+export function thinned(marks: readonly Mark[], stretch: number): Mark[] {
+  const kept = new Map<number, Mark>();
+  const mildestFirst = marks.toSorted((a, b) => grades.indexOf(a.grade) - grades.indexOf(b.grade));
+  for (const { position, grade } of mildestFirst) {
+    kept.set(Math.floor(position / stretch), { position, grade });
+  }
+  return [...kept.values()];
 }

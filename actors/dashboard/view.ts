@@ -140,7 +140,7 @@ export interface Synopsis {
   readonly first: number;
   readonly last: number;
   readonly tallies: readonly (Facets & { readonly count: number })[];
-  /** Its gravest few problems. */
+  /** Where its problems are, roughly. */
   readonly marks: readonly Mark[];
 }
 

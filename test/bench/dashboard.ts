@@ -1,24 +1,30 @@
 // The dashboard on a long log: `npx tsx test/bench/dashboard.ts [EVENTS] [DIR]`.
-// Real actors write the log, which takes minutes; with DIR it is kept for the next run.
+// With DIR, the deployment is kept for the next run. Only the dashboard runs while it is measured.
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
-import { call } from '../../actors/control/client.ts';
+import { folderDisk } from '../../actors/runtime/disk.ts';
+import { Keyring } from '../../actors/runtime/keyring.ts';
+import { NatsBus } from '../../bus/nats-bus.ts';
+import { loadConfig } from '../../config/config.ts';
+import { busOptions } from '../../config/connection.ts';
 import { Folder } from '../../config/folder.ts';
+import { native } from '../../domain/crypto/native.ts';
+import { sign } from '../../domain/log/envelope.ts';
+import { Replay } from '../../domain/log/replay.ts';
 import { launchBrowser, openPage, replayTo } from '../dashboard/browser.ts';
 import { deploymentAt } from '../support/deployment.ts';
+import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 const wanted = Number(process.argv[2] ?? 100_000);
 const secrets = 10;
-const idleSeconds = 20;
+const idleSeconds = 15;
 const deployment = deploymentAt(process.argv[3]);
 const folder = new Folder(deployment.dir);
 
-const ask = (name, command, args) =>
-  call({ name, socket: folder.socket(name) }, command, args, { timeoutMs: 120_000 });
 const show = (what, figure) => console.log(`${what.padEnd(44)} ${figure}`);
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const spread = (ms) => `median ${median(ms).toFixed(0)} ms, worst ${Math.max(...ms).toFixed(0)} ms`;
@@ -47,18 +53,59 @@ async function showIdle(what) {
   );
 }
 
-/** Recoveries, with a renewal after every hundred. */
-async function fillLog() {
-  for (let k = (await ask('dealer', 'list')).length; k < secrets; k++) {
-    await ask('dealer', 'put', { name: `secret-${k}`, bytes: randomBytes(32) });
+/** Real actors deal, renew and recover. */
+async function beginLog() {
+  await deployment.ok(['init']);
+  await deployment.up();
+  for (let k = 0; k < secrets; k++) {
+    await deployment.ok(['put', `secret-${k}`], { input: randomBytes(32) });
   }
-  while ((await ask('dealer', 'status')).events < wanted) {
-    const reads = Array.from({ length: secrets }, async (_, k) => {
-      for (let n = 0; n < 10; n++) await ask('user-1', 'get', { name: `secret-${k}` });
+  await deployment.ok(['renew']);
+  await deployment.ok(['get', 'secret-0']);
+  await sleep(2000);
+  await deployment.down();
+}
+
+/** Signs that recovery again and again with the actors' keys, and stores it on the bus. */
+async function lengthenLog() {
+  const bus = new NatsBus(busOptions(folder, loadConfig(folder), 'dealer'));
+  await bus.ready(60_000);
+  let replay;
+  const entries = [];
+  for await (const { kind, record } of bus.follow(undefined, new AbortController().signal)) {
+    if (kind === 'end') break;
+    if (replay) entries.push(replay.apply(record));
+    else replay = Replay.start(native, record).replay;
+  }
+
+  const recovery = entries.filter(({ event }) => /^(recovery|share|handshake)\./.test(event?.type));
+  const signers = new Map(
+    [...replay.state.roster.values()].map(({ name, key }) => [
+      name,
+      new Keyring(folderDisk(folder.actor(name)), native).signerFor(key),
+    ]),
+  );
+  while (replay.position < wanted) {
+    const moved = new Map();
+    const stores = recovery.map(({ position, sender, event }) => {
+      const again = { ...event };
+      for (const id of ['recovery', 'handshake']) if (id in again) again[id] = moved.get(again[id]);
+      const body = replay.bodyFor(replay.state.roster.get(sender), again, Date.now());
+      const record = sign(signers.get(sender), 'event', body);
+      const entry = replay.apply(record, undefined, true);
+      if (entry.refusal) throw new Error(entry.describe());
+      moved.set(position, entry.position);
+      return bus.append(record);
     });
-    await Promise.all(reads);
-    await ask('dealer', 'renew');
+    await Promise.all(stores);
   }
+  await bus.close();
+  await eventually(async () => (await deployment.status()).events >= replay.position, 1_800_000);
+}
+
+function upAlone() {
+  const others = folder.localActors().filter((name) => name !== 'dashboard');
+  return deployment.up(...others.flatMap((name) => ['--except', name]));
 }
 
 /** The gaps between screen refreshes while the page and its timeline both scroll. */
@@ -80,7 +127,7 @@ async function measurePage(what, url) {
     await page?.close();
     const open = async () => {
       page = await openPage(browser, url);
-      await page.locator('.events li').first().waitFor();
+      await page.locator('.event').first().waitFor();
     };
     openings.push(await timed(open));
   }
@@ -95,11 +142,11 @@ async function measurePage(what, url) {
   await page.close();
 }
 
-if (!existsSync(folder.config)) await deployment.ok(['init']);
-await deployment.up();
+if (!existsSync(folder.config)) await beginLog();
+await upAlone();
 const browser = await launchBrowser();
 try {
-  await fillLog();
+  if ((await deployment.status()).events < wanted) await lengthenLog();
   const { events, dashboardUrl } = await deployment.status();
   show('events', events);
   await showIdle('actor, idle');
@@ -115,13 +162,13 @@ try {
   await measurePage('report', pathToFileURL(report).href);
 
   await deployment.down();
-  show('up', `${(await timed(deployment.up)).toFixed(0)} ms`);
+  show('up', `${(await timed(upAlone)).toFixed(0)} ms`);
   await showIdle('actor, idle after a restart');
 
   await deployment.down();
   rmSync(join(folder.actor('dashboard'), 'timeline'), { recursive: true });
   const indexing = async () => {
-    show('up, with the timeline deleted', `${(await timed(deployment.up)).toFixed(0)} ms`);
+    show('up, with the timeline deleted', `${(await timed(upAlone)).toFixed(0)} ms`);
     const page = await openPage(browser, (await deployment.status()).dashboardUrl);
     const isWhole = (count) => Number(document.querySelector('.track input')?.max) >= count;
     await page.waitForFunction(isWhole, events, { timeout: 600_000 });

@@ -91,8 +91,8 @@ inBrowser(
 
 inBrowser('the slider replays the whole page, and nothing can be asked of the past', async () => {
   await page.getByLabel('Kind').selectOption('Problems');
-  await eventually(async () => (await page.locator('.events li').count()) === 1);
-  await page.locator('.events li', { hasText: 'client-2 found' }).getByRole('button').click();
+  await eventually(async () => (await page.locator('.event').count()) === 1);
+  await page.locator('.event', { hasText: 'client-2 found' }).getByRole('button').click();
 
   await sees('3 of 4 clients are valid: 1 more client can be lost.');
   await sees('1 share damaged', card('client-2'));

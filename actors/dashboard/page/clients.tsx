@@ -101,11 +101,13 @@ interface CardProps {
 function Card({ client, view, now, first, corrupt }: CardProps) {
   const { name, index, condition, epoch } = client;
   const none = <span class="none">{now ? 'joined later' : 'no share yet'}</span>;
+  const isStolen = client.alarm !== undefined && condition !== 'excluded';
+  const tone = isStolen ? 'bad' : tones[condition];
   return (
-    <article class={`card ${tones[condition]}`} aria-label={name}>
+    <article class={`card ${tone}`} aria-label={name}>
       <header>
         <h3>{name}</h3>
-        <Badge tone={tones[condition]}>{capitalised(condition)}</Badge>
+        <Badge tone={tone}>{isStolen ? 'Alarm' : capitalised(condition)}</Badge>
       </header>
       <dl>
         <dt>Now, round {epoch}</dt>
@@ -143,6 +145,7 @@ function partIn(round: RoundView | undefined, name: string): string | undefined 
 function noteOn(client: ClientView, view: View): string {
   const { condition, stopped, drilling, epoch, lacks, index } = client;
   if (stopped) return `${capitalised(stopped)} until readmitted`;
+  if (client.alarm) return 'Its folder was copied';
   if (condition === 'offline') return 'Not answering';
   if (drilling) return 'Drill under way';
   if (epoch < view.epoch) return `Missed round ${view.epoch}`;

@@ -1,5 +1,6 @@
 const numbers = new Intl.NumberFormat('en');
 const clock = new Intl.DateTimeFormat(undefined, { timeStyle: 'medium', hourCycle: 'h23' });
+const days = new Intl.DateTimeFormat(undefined, { dateStyle: 'full' });
 const calendar = new Intl.DateTimeFormat(undefined, {
   dateStyle: 'medium',
   timeStyle: 'medium',
@@ -17,6 +18,10 @@ export function size(bytes: number): string {
 
 export function timeOfDay(time: number): string {
   return clock.format(time);
+}
+
+export function day(time: number): string {
+  return days.format(time);
 }
 
 export function dateAndTime(time: number): string {

@@ -74,7 +74,8 @@ export function Overview({ view, session }: { view: View; session: Session }) {
   const { threshold, clients } = view;
   const conditions = Object.values(clients).map(({ condition }) => condition);
   const valid = conditions.filter((condition) => condition === 'valid').length;
-  const tone = valid < threshold ? 'bad' : valid < conditions.length ? 'warn' : 'good';
+  const isWhole = Object.values(clients).every((each) => each.condition === 'valid' && !each.alarm);
+  const tone = valid < threshold ? 'bad' : isWhole ? 'good' : 'warn';
   const { sought, shown } = session;
   const position = number(shown?.frame.position ?? 0);
 

@@ -80,14 +80,14 @@ export function Empty({ children, command }: { children: ComponentChildren; comm
   );
 }
 
-/** Text in which no line breaks inside a name such as client-2. */
+/** Text in which no line breaks inside a name such as client-2, and keys in hex are shortened. */
 export function Words({ text }: { text: string }) {
-  const pieces = text.split(/\b([a-z]{1,12}-\d{1,3})\b/);
+  const pieces = text.split(/\b([a-z]{1,12}-\d{1,3}|[0-9a-f]{64})\b/);
   return (
     <>
       {pieces.map((piece, k) =>
         k % 2 ? (
-          <span key={k} class="name">
+          <span key={k} class={piece.length < 64 ? 'name' : 'key'}>
             {piece}
           </span>
         ) : (

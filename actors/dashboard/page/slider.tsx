@@ -1,19 +1,26 @@
 import { useMemo } from 'preact/hooks';
-import { type Frame, grades, type Mark } from '../view.ts';
+import { thinned } from '../synopsis.ts';
+import type { Frame } from '../view.ts';
 import type { Book } from './book.ts';
 import { dateAndTime, number } from './format.ts';
 import { Button, Icon, Notice } from './parts.tsx';
 import type { Session } from './session.ts';
 import { gradeTones } from './timeline.tsx';
 
-/** The track is cut into this many places, and each shows its gravest problem. */
-const places = 120;
+const maxMarks = 60;
 
 export function Slider({ book, session, frame }: { book: Book; session: Session; frame: Frame }) {
   const { sought, link, failure } = session;
   const { length } = book;
   const position = sought ?? frame.position;
-  const marks = useMemo(() => marksOf(book), [book, length]);
+  const marks = useMemo(
+    () =>
+      thinned(
+        book.synopses.flatMap((each) => each.marks),
+        length / maxMarks,
+      ),
+    [book, length],
+  );
 
   return (
     <footer class="slider">
@@ -72,12 +79,4 @@ export function Slider({ book, session, frame }: { book: Book; session: Session;
       </div>
     </footer>
   );
-}
-
-function marksOf({ synopses, length }: Book): Mark[] {
-  const mildestFirst = synopses
-    .flatMap(({ marks }) => marks)
-    .sort((a, b) => grades.indexOf(a.grade) - grades.indexOf(b.grade));
-  const placeOf = ({ position }: Mark) => Math.round((places * position) / length);
-  return [...new Map(mildestFirst.map((mark) => [placeOf(mark), mark])).values()];
 }

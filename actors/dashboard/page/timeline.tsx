@@ -2,7 +2,7 @@ import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
 import { messageOf } from '../../../domain/errors.ts';
 import { type Facets, type Frame, type Grade, isProblem, type Topic } from '../view.ts';
 import type { Book, Findings } from './book.ts';
-import { capitalised, number, timeOfDay } from './format.ts';
+import { capitalised, day, number, timeOfDay } from './format.ts';
 import { Badge, Empty, Pager, Section, type Tone, Words } from './parts.tsx';
 import type { Session } from './session.ts';
 
@@ -95,9 +95,13 @@ export function Timeline({ book, session, position }: TimelineProps) {
       {frames.length > 0 && (
         <>
           <ol class="events panel" ref={list}>
-            {frames.map((frame) => (
-              <Event key={frame.position} frame={frame} session={session} />
-            ))}
+            {withDays(frames).map((line) =>
+              typeof line === 'string' ? (
+                <li class="day">{line}</li>
+              ) : (
+                <Event key={line.position} frame={line} session={session} />
+              ),
+            )}
           </ol>
           <Pager
             text={`${number(skipped + 1)} to ${number(skipped + frames.length)} of ${number(skipped + total)}`}
@@ -111,11 +115,21 @@ export function Timeline({ book, session, position }: TimelineProps) {
   );
 }
 
+/** Puts each day's date before its events. */
+function withDays(frames: readonly Frame[]): (Frame | string)[] {
+  let last: string | undefined;
+  return frames.flatMap((frame) => {
+    if (frame.time === undefined || day(frame.time) === last) return [frame];
+    last = day(frame.time);
+    return [last, frame];
+  });
+}
+
 function Event({ frame, session }: { frame: Frame; session: Session }) {
   const { position, time, text, outcomes = [], grade } = frame;
   const tone = gradeTones[grade];
   return (
-    <li class={`${grade} ${tone ?? ''}`} aria-current={position === session.sought}>
+    <li class={`event ${grade} ${tone ?? ''}`} aria-current={position === session.sought}>
       <div class="stamp">
         <button
           type="button"
