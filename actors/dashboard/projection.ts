@@ -55,6 +55,11 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
       (each) => each.handshakes,
       () => handshakesOf(state.handshakes),
     ),
+    thefts: part(
+      'thefts',
+      (each) => each.roster,
+      () => theftsOf(state),
+    ),
     alarms: alarmsOf(entry, before?.view.alarms ?? {}),
   };
   return { state, view };
@@ -62,11 +67,11 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
 
 function clientsOf(state: State): View['clients'] {
   const clients = [...state.sharing.seats].map(([name, seat]) => {
-    const { stopped, alarm } = state.roster.get(name) ?? {};
+    const { stopped } = state.roster.get(name) ?? {};
     const { index, epoch, lacks, drilledAt, reportedAt } = seat;
     const condition = conditionOf(state, name);
     const drilling = drilledAt > reportedAt;
-    return { name, index, condition, epoch, lacks: lacks.length, drilling, stopped, alarm };
+    return { name, index, condition, epoch, lacks: lacks.length, drilling, stopped };
   });
   return Object.fromEntries(clients.map((client) => [client.index, client]));
 }
@@ -149,6 +154,12 @@ function cascadeOf(state: State, before?: Projection): CascadeView {
     old[time] ?? [Math.round(10 * roundsPerSecond) / 10, replyBytes, paddingPercent],
   ]);
   return { ...status, open: Object.fromEntries(open), samples: Object.fromEntries(samples) };
+}
+
+function theftsOf({ roster }: State): View['thefts'] {
+  return [...roster.values()].flatMap(({ name, alarm, stopped }) =>
+    alarm === undefined ? [] : { name, position: alarm, isStopped: stopped !== undefined },
+  );
 }
 
 function alarmsOf({ position, outcomes }: Entry, known: Keyed<string>): Keyed<string> {

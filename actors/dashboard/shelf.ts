@@ -8,7 +8,7 @@ import type { FinishedChapter, Opening } from './chronicle.ts';
 import type { Synopsis } from './view.ts';
 
 /** Raise this whenever the shape of a view, a frame or a synopsis changes. */
-const formatVersion = 1;
+const formatVersion = 2;
 const bookmarkFileName = 'bookmark';
 const synopsesFileName = 'synopses';
 

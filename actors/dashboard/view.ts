@@ -21,7 +21,9 @@ export interface View {
   readonly proposals: Keyed<ProposalView>;
   readonly cascade: CascadeView;
   readonly handshakes: Keyed<HandshakeView>;
-  /** The latest of the findings that make an audit fail, by position. */
+  /** Actors, in the committee or not, that say someone else has a copy of their folder. */
+  readonly thefts: readonly Theft[];
+  /** The latest of the other findings that make an audit fail, by position. */
   readonly alarms: Keyed<string>;
 }
 
@@ -34,8 +36,12 @@ export interface ClientView {
   /** It has been asked to damage its shares, and has yet to answer. */
   readonly drilling: boolean;
   readonly stopped?: string;
-  /** Where it said that someone else has a copy of its folder. */
-  readonly alarm?: number;
+}
+
+export interface Theft {
+  readonly name: string;
+  readonly position: number;
+  readonly isStopped: boolean;
 }
 
 export interface RoundView {

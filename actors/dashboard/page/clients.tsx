@@ -101,7 +101,7 @@ interface CardProps {
 function Card({ client, view, now, first, corrupt }: CardProps) {
   const { name, index, condition, epoch } = client;
   const none = <span class="none">{now ? 'joined later' : 'no share yet'}</span>;
-  const isStolen = client.alarm !== undefined && condition !== 'excluded';
+  const isStolen = view.thefts.some((theft) => theft.name === name && !theft.isStopped);
   const tone = isStolen ? 'bad' : tones[condition];
   return (
     <article class={`card ${tone}`} aria-label={name}>
@@ -115,7 +115,9 @@ function Card({ client, view, now, first, corrupt }: CardProps) {
         <dt>As first dealt</dt>
         <dd class="first">{first ? <Commitment points={first} index={index} /> : none}</dd>
       </dl>
-      <p class="doing">{partIn(view.round, name) ?? noteOn(client, view)}</p>
+      <p class="doing">
+        {isStolen ? 'Its folder was copied' : (partIn(view.round, name) ?? noteOn(client, view))}
+      </p>
       {corrupt !== undefined && (
         <Button onClick={corrupt} label={`Corrupt ${name}`}>
           Corrupt
@@ -145,7 +147,6 @@ function partIn(round: RoundView | undefined, name: string): string | undefined 
 function noteOn(client: ClientView, view: View): string {
   const { condition, stopped, drilling, epoch, lacks, index } = client;
   if (stopped) return `${capitalised(stopped)} until readmitted`;
-  if (client.alarm) return 'Its folder was copied';
   if (condition === 'offline') return 'Not answering';
   if (drilling) return 'Drill under way';
   if (epoch < view.epoch) return `Missed round ${view.epoch}`;

@@ -26,7 +26,6 @@ export function VerdictPanel({ verdict }: { verdict: VerdictWords }) {
 
 export function Notices({ session }: { session: Session }) {
   const { link, pulse, shown } = session;
-  const thefts = Object.values(shown?.view.clients ?? {}).filter(({ alarm }) => alarm);
   return (
     <div class="notices">
       {link === 'lost' && (
@@ -51,12 +50,12 @@ export function Notices({ session }: { session: Session }) {
           {text}
         </Notice>
       ))}
-      {thefts.map(({ name, alarm = 0, stopped }) => (
+      {shown?.view.thefts.map(({ name, position, isStopped }) => (
         <Notice key={name} tone="bad">
-          <b>Alarm at event {number(alarm)}:</b> someone else has a copy of the folder of {name}.
+          <b>Alarm at event {number(position)}:</b> someone else has a copy of the folder of {name}.
           Run{' '}
           <code>
-            hushbus {stopped ? 'admit' : 'freeze'} {name}
+            hushbus {isStopped ? 'admit' : 'freeze'} {name}
           </code>
           .
         </Notice>
@@ -74,7 +73,7 @@ export function Overview({ view, session }: { view: View; session: Session }) {
   const { threshold, clients } = view;
   const conditions = Object.values(clients).map(({ condition }) => condition);
   const valid = conditions.filter((condition) => condition === 'valid').length;
-  const isWhole = Object.values(clients).every((each) => each.condition === 'valid' && !each.alarm);
+  const isWhole = valid === conditions.length && view.thefts.length === 0;
   const tone = valid < threshold ? 'bad' : isWhole ? 'good' : 'warn';
   const { sought, shown } = session;
   const position = number(shown?.frame.position ?? 0);
