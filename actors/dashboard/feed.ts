@@ -85,8 +85,10 @@ export class Feed {
     });
 
     // Cut off from the bus, it would hear nobody, which says nothing about them.
-    const silent = actor.trouble ? [] : names.filter((name) => !heads.has(name));
-    return { silent, alarms, trouble: actor.trouble ?? this.archive.trouble };
+    const isInStep = actor.inStepSince !== undefined;
+    const cutOff = actor.trouble ?? (isInStep ? undefined : 'it is waiting for the bus');
+    const silent = cutOff ? [] : names.filter((name) => !heads.has(name));
+    return { silent, alarms, trouble: cutOff ?? this.archive.trouble };
   }
 }
 

@@ -30,8 +30,8 @@ function viewOf({
   ending,
 }: Handshake): HandshakeView {
   const flights = steps
-    .filter(({ bytes }) => bytes > 0)
-    .map(({ what, bytes }, k) => ({ fromClient: k % 2 === 0, label: what, bytes }));
+    .filter(({ bytes }) => bytes > 0 || ending?.kind === 'failed')
+    .map(({ sender, what, bytes }) => ({ fromClient: sender === client, label: what, bytes }));
   return {
     id,
     client,

@@ -106,6 +106,7 @@ export interface HandshakeView {
 export interface FlightView {
   readonly fromClient: boolean;
   readonly label: string;
+  /** 0 for the alert, or other reason, with which an end gave up. */
   readonly bytes: number;
 }
 

@@ -70,7 +70,7 @@ inBrowser('"Corrupt" turns the card bad, and the repair is seen step by step', a
   await sees(/repaired the shares of 1 secret that client-2 holds/, page.locator('.round'));
 
   const seen = await page.evaluate(() => globalThis.seen);
-  const steps = [1, 2, 3, 4].map((step) => `Corrupt: Being repaired: step ${step} of 4`);
+  const steps = [1, 2, 3, 4].map((step) => `Corrupt: Repair: step ${step} of 4`);
   assert.equal(seen.slice(-5), [...steps, 'Valid: Share number 2']);
 });
 
@@ -136,7 +136,14 @@ inBrowser('a handshake is a ladder of its flights, with what was negotiated', as
   assert.match(flights[0], /^From user-1: +ClientHello/);
   assert.match(flights[1], /^From client-\d: +ServerHello/);
   assert.match(flights[2], /^From user-1: .*Finished/);
-  assert.match(await ladder.getByLabel('Negotiated').textContent(), /^TLS ?v?1\.3TLS_/);
+  assert.match(await ladder.getByLabel('Negotiated').textContent(), /^TLSv1\.3TLS_/);
+
+  await deployment.run(['channel', 'connect', 'bus:ssh', '--peer', 'client-1']);
+  const failed = page.locator('.ladder', { hasText: 'client-1 does not offer that service' });
+  assert.match(
+    await failed.locator('.flight.bad').textContent(),
+    /^From client-1: +no-such-service/,
+  );
 });
 
 inBrowser('the cascade shows its mixes, its anonymity set and three plots', async () => {

@@ -63,9 +63,12 @@ function Ladder({ handshake }: { handshake: HandshakeView }) {
       </div>
       <ol>
         {Object.values(flights).map(({ fromClient, label, bytes }, k) => (
-          <li key={k} class={`flight ${fromClient ? 'right' : 'left'}`}>
+          <li
+            key={k}
+            class={`flight ${fromClient ? 'right' : 'left'} ${bytes > 0 ? 'busy' : 'bad'}`}
+          >
             <span class="unseen">From {fromClient ? client : server}: </span>
-            {label} <small>{size(bytes)}</small>
+            {label} {bytes > 0 && <small class="name">{size(bytes)}</small>}
           </li>
         ))}
       </ol>

@@ -132,7 +132,7 @@ function partIn(round: RoundView | undefined, name: string): string | undefined 
   if (round.patient === name) {
     const steps = stepsOf(round);
     const step = steps.findIndex(({ phase }) => phase === round.phase) + 1;
-    return `Being repaired: step ${step} of ${steps.length}`;
+    return `Repair: step ${step} of ${steps.length}`;
   }
   if (!round.members.includes(name)) return undefined;
   const doing = {

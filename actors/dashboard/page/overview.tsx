@@ -74,7 +74,9 @@ export function Overview({ view, session }: { view: View; session: Session }) {
   const conditions = Object.values(clients).map(({ condition }) => condition);
   const valid = conditions.filter((condition) => condition === 'valid').length;
   const isWhole = valid === conditions.length && view.thefts.length === 0;
-  const tone = valid < threshold ? 'bad' : isWhole ? 'good' : 'warn';
+  const health = valid < threshold ? 'bad' : isWhole ? 'good' : 'warn';
+  const isCutOff = session.link === 'lost' || session.link === 'denied' || session.pulse?.trouble;
+  const tone = isCutOff && health === 'good' ? 'quiet' : health;
   const { sought, shown } = session;
   const position = number(shown?.frame.position ?? 0);
 
