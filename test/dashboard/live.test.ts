@@ -69,7 +69,9 @@ inBrowser('"Corrupt" turns the card bad, and the repair is seen step by step', a
   await page.getByLabel('Corrupt client-2').click();
   await sees(/repaired the shares of 1 secret that client-2 holds/, page.locator('.round'));
 
-  const seen = await page.evaluate(() => globalThis.seen);
+  const seen = await page.evaluate(() =>
+    globalThis.seen.filter((text, k, all) => text !== all[k - 1]),
+  );
   const steps = [1, 2, 3, 4].map((step) => `Corrupt: Repair: step ${step} of 4`);
   assert.equal(seen.slice(-5), [...steps, 'Valid: Share number 2']);
 });

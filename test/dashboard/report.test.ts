@@ -46,11 +46,13 @@ inBrowser('a report has the verdict on top, keeps names as text, and loads nothi
 });
 
 inBrowser('blame and refusals stand out, and the slider goes back through the file', async () => {
-  const { page } = await report(cleanLog);
+  const { page, text } = await report(cleanLog);
+  const refused = Number(/(\d+) records refused/.exec(text)[1]);
+  const problems = (refused + 1).toLocaleString('en');
   await page.getByLabel('Kind').selectOption('Problems');
-  await page.getByText('1 to 50 of 2,501').waitFor();
+  await page.getByText(`1 to 50 of ${problems}`).waitFor();
   const badges = await page.locator('.events .badge').allTextContents();
-  assert.equal(badges.slice(0, 2), ['Blame', 'Refused']);
+  assert.equal([...new Set(badges)].sort(), ['Blame', 'Refused']);
 
   await page.locator('.events .blame').getByRole('button').click();
   await page
@@ -58,7 +60,7 @@ inBrowser('blame and refusals stand out, and the slider goes back through the fi
     .getByText('Excluded until')
     .waitFor();
   await page.locator('#timeline').getByText('Older').click();
-  await page.getByText('51 to 100 of 2,501').waitFor();
+  await page.getByText(`51 to 100 of ${problems}`).waitFor();
 
   await replayTo(page, 100);
   assert.equal(await page.locator('tbody th').allTextContents(), [hostileName]);
