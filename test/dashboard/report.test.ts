@@ -54,13 +54,14 @@ inBrowser('blame and refusals stand out, and the slider goes back through the fi
   const badges = await page.locator('.events .badge').allTextContents();
   assert.equal([...new Set(badges)].sort(), ['Blame', 'Refused']);
 
+  await page.locator('#timeline').getByText('Older').click();
+  await page.getByText(`51 to 100 of ${problems}`).waitFor();
+  await page.locator('#timeline').getByText('Newer').click();
   await page.locator('.events .blame').getByRole('button').click();
   await page
     .getByRole('article', { name: 'client-2', exact: true })
     .getByText('Excluded until')
     .waitFor();
-  await page.locator('#timeline').getByText('Older').click();
-  await page.getByText(`51 to 100 of ${problems}`).waitFor();
 
   await replayTo(page, 100);
   assert.equal(await page.locator('tbody th').allTextContents(), [hostileName]);
