@@ -17,7 +17,8 @@ export interface Recipient {
 }
 
 const signatureBytes = 64;
-const maxPartBytes = 1024 * 1024;
+/** The NATS client regrows its buffer for a large message, and the server holds it until whole. */
+const maxPartBytes = 256 * 1024;
 
 /** Carries the cascade's messages, of any size, and signs all that no layer authenticates. */
 export class Courier {
