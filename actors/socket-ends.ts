@@ -12,6 +12,7 @@ export function confirmEnd(socket: Duplex, end: () => void): void {
 export function abort(socket: Duplex, error: Error): void {
   // libuv cannot reset a socket that it is shutting down. By then the peer is owed only the end.
   if (!(socket instanceof Socket)) socket.destroy(error);
-  else if (!socket.writableEnded || socket.writableFinished) socket.resetAndDestroy();
+  else if (!socket.writableEnded || socket.writableFinished || socket.writableLength > 0)
+    socket.resetAndDestroy();
   else socket.once('finish', () => socket.destroy());
 }

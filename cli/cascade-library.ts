@@ -1,6 +1,7 @@
 // Anonymous streams for programs. The channels and their keys are in the calling process.
 import { randomBytes } from 'node:crypto';
 import type { Agent } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CascadeAgent, type CascadeAgentOptions } from '../actors/cascade/agent.ts';
 import { CascadeSocket } from '../actors/cascade/cascade-socket.ts';
 import { CascadeUser } from '../actors/cascade/cascade-user.ts';
@@ -14,6 +15,7 @@ import { loadConfig } from '../config/config.ts';
 import { busOptions } from '../config/connection.ts';
 import { Folder } from '../config/folder.ts';
 import type { MixKey } from '../domain/cascade/onion.ts';
+import { StreamError } from '../domain/cascade/stream-error.ts';
 import { isHybridKey } from '../domain/crypto/hybrid.ts';
 import { native } from '../domain/crypto/native.ts';
 import { HushbusError } from '../domain/errors.ts';
@@ -47,11 +49,12 @@ export interface Cascade {
   connect(options: ConnectOptions): CascadeSocket;
   /** An agent for `node:http`, or with `tls` for `node:https`. */
   agent(options?: CascadeAgentOptions & { isolation?: string }): Agent;
-  /** Releases the channels. Streams that are still open fail. */
+  /** Releases the channels. Sockets that were ended get five seconds to finish; others fail. */
   close(): Promise<void>;
 }
 
 const refreshMs = 1000;
+const flushMs = 5000;
 
 /** Throws a HushbusError if the user's actor or the bus cannot be reached. */
 export async function openCascade(options: CascadeOptions = {}): Promise<Cascade> {
@@ -88,11 +91,21 @@ export async function openCascade(options: CascadeOptions = {}): Promise<Cascade
   const settings = { ...config.cascade.settings, standingChannels: 0, minUsers };
   const user = new CascadeUser(world, settings, () => given ?? directory.keys);
 
+  const sockets = new Set<CascadeSocket>();
   const refresh = setInterval(async () => {
     directory = await fetchDirectory().catch(() => directory);
   }, refreshMs);
   const close = async () => {
     clearInterval(refresh);
+    const closed = new StreamError('cascade', 'the cascade was closed at this end');
+    for (const socket of sockets) {
+      if (socket.writableEnded) socket.resume();
+      else socket.destroy(closed);
+    }
+    const isBusy = () => !user.idle || sockets.size > 0;
+    for (const endMs = performance.now() + flushMs; isBusy() && performance.now() < endMs; ) {
+      await sleep(10);
+    }
     user.stop();
     await bus.close();
   };
@@ -104,7 +117,9 @@ export async function openCascade(options: CascadeOptions = {}): Promise<Cascade
   const connect: Cascade['connect'] = ({ host, port, allowHalfOpen, isolation, timeoutMs }) => {
     const open = (signal: AbortSignal) =>
       user.open({ host, port }, { isolation, timeoutMs, signal });
-    return new CascadeSocket(systemClock, open, { allowHalfOpen });
+    const socket = new CascadeSocket(systemClock, open, { allowHalfOpen });
+    sockets.add(socket);
+    return socket.on('close', () => sockets.delete(socket));
   };
   return {
     connect,

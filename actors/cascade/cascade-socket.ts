@@ -3,7 +3,7 @@ import type { Stream } from '../../domain/cascade/stream.ts';
 import type { Clock } from '../runtime/clock.ts';
 import { Timer } from './timer.ts';
 
-export interface SocketOptions {
+interface SocketOptions {
   /** As for `net.Socket`: unless true, this end ends when the other does. */
   readonly allowHalfOpen?: boolean;
 }

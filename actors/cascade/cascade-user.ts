@@ -69,6 +69,11 @@ export class CascadeUser {
     this.#upkeep.ensure(0);
   }
 
+  /** No stream is open, and the exit has everything that was sent. */
+  get idle(): boolean {
+    return [...this.#link.channels.values()].every((channel) => channel.endpoint.idle);
+  }
+
   /** Why no stream can be opened just now, if none can. */
   get obstacle(): StreamError | undefined {
     const open = [...this.#link.channels.values()].filter((channel) => channel.phase === 'open');

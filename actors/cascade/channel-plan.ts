@@ -46,7 +46,9 @@ export class ChannelPlan {
 
     if (!mayAdd) return 'later';
     if (this.#makeRoom()) return this.#add(isolation, nowMs);
-    return all.findLast(({ use }) => use.isolation === isolation)?.channel ?? 'full';
+    const allBusy = all.every(({ channel }) => channel.endpoint.streams.streamCount > 0);
+    const older = all.findLast(({ use }) => use.isolation === isolation)?.channel;
+    return older ?? (allBusy ? 'full' : 'later');
   }
 
   retire(isolation: string): void {

@@ -5,7 +5,7 @@ import { cutParcel, type Parcel, ParcelAssembler } from '../../domain/cascade/pa
 import { noDigest } from '../../domain/cascade/summary.ts';
 import type { CascadeWorld } from './world.ts';
 
-export interface Recipient {
+interface Recipient {
   /** Whether to read anything from this sender. The bus's word is checked afterwards. */
   admits(from: string): boolean;
   /** `digest` is the hash that was signed. */

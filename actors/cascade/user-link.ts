@@ -8,7 +8,7 @@ import { required } from '../../domain/errors.ts';
 import { Courier } from './courier.ts';
 import type { CascadeWorld } from './world.ts';
 
-export interface LinkEvents {
+interface LinkEvents {
   /** The mixes' current keys, or undefined while one is unknown. */
   mixKeys(): readonly MixKey[] | undefined;
   /** It is this user's turn to send: the moment to add and release channels. */

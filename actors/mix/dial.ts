@@ -7,7 +7,7 @@ import { type Failure, StreamError } from '../../domain/cascade/stream-error.ts'
 import { type Exchange, upstreamExchanges } from '../../domain/cascade/upstream.ts';
 import { codeOf } from '../../domain/errors.ts';
 
-export interface ExitSettings {
+interface ExitSettings {
   readonly exitAllow: readonly string[];
   /** A `socks5://` or `http://` proxy through which the exit connects. */
   readonly upstream?: string | undefined;

@@ -1,6 +1,6 @@
 import { BoundaryPace } from '../../domain/cascade/boundary-pace.ts';
 import type { Conduct } from '../../domain/cascade/conduct.ts';
-import { type Guest, GuestBook } from '../../domain/cascade/guest-book.ts';
+import { byUser, type Guest, GuestBook } from '../../domain/cascade/guest-book.ts';
 import {
   type CloseReason,
   type Message,
@@ -241,14 +241,4 @@ export class Entry {
     this.#released ||= guest.cohort !== undefined;
     for (const gathering of this.#gatherings) gathering.awaited.delete(guest);
   }
-}
-
-function byUser<T extends { user: string }>(items: readonly T[]): Map<string, T[]> {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(item.user);
-    if (group) group.push(item);
-    else groups.set(item.user, [item]);
-  }
-  return groups;
 }

@@ -38,7 +38,7 @@ export interface MixContext {
 }
 
 /** The side of a hop that faces the users: the previous mix, or the entry. */
-export interface Front {
+interface Front {
   /** Wraps the replies and sends them on. Returns what went out. */
   deliver(batch: ReplyBatch): Flow;
   /** A round is complete. */

@@ -3,7 +3,7 @@ import { type Frame, frameBytes, readFrames, writeFrames } from './frames.ts';
 import type { Multiplexer } from './multiplexer.ts';
 
 /** What a cell says about its sender, beside its frames. */
-export interface CellReport {
+interface CellReport {
   /** The bytes that the sender still had waiting, as the size of a cell that would hold them. */
   readonly backlog: number;
   /** From the exit: some channel of this cohort has a stream, and needs the others as cover. */

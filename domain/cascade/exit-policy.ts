@@ -2,7 +2,7 @@ import ipaddr from 'ipaddr.js';
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
-export interface ExitPolicy {
+interface ExitPolicy {
   /** Ranges in CIDR notation that are open, although the default would refuse them. */
   readonly allow: readonly string[];
   /** The addresses of the exit's own machine. */

@@ -85,6 +85,16 @@ export class GuestBook {
   }
 }
 
+export function byUser<T extends { user: string }>(items: readonly T[]): Map<string, T[]> {
+  const groups = new Map<string, T[]>();
+  for (const item of items) {
+    const group = groups.get(item.user);
+    if (group) group.push(item);
+    else groups.set(item.user, [item]);
+  }
+  return groups;
+}
+
 function count(counts: Map<string, number>, user: string, change: number): void {
   const total = (counts.get(user) ?? 0) + change;
   if (total > 0) counts.set(user, total);

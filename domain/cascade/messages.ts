@@ -48,7 +48,7 @@ export interface RepliesHeader {
   readonly boundary: boolean;
 }
 
-export const closeReasons = ['halted', 'silent', 'flooding', 'refused', 'limit', 'full'] as const;
+const closeReasons = ['halted', 'silent', 'flooding', 'refused', 'limit', 'full'] as const;
 export type CloseReason = (typeof closeReasons)[number];
 
 export type Message =

@@ -4,7 +4,7 @@ import { type Frame, frameBytes, frameHeaderBytes } from './frames.ts';
 import { Stream, type StreamOwner } from './stream.ts';
 import { StreamError } from './stream-error.ts';
 
-export interface MultiplexerEvents {
+interface MultiplexerEvents {
   /** There is something new to send. */
   wake(): void;
   /** The other end opened a stream. Without this, it may open none. */

@@ -19,7 +19,7 @@ const noContext = new Uint8Array(0);
  * One direction of one hop of a channel. The round is the nonce, so a cell opens in no other
  * round, and a round is sealed at most once.
  */
-export class Layer {
+class Layer {
   readonly #cipher: Aead;
   #lastSealed = -1;
 

@@ -1,7 +1,7 @@
 import { cipherBlockBytes, type ReplySettings } from './settings.ts';
 
 /** What the last mix knows when it decides. Each list has one entry for each channel. */
-export interface Traffic {
+interface Traffic {
   /** Bytes waiting at the exit to go to the user. */
   readonly replyBacklogs: readonly number[];
   /** Bytes waiting at the user, by its own account. */
@@ -12,7 +12,7 @@ export interface Traffic {
   readonly quietMs: number;
 }
 
-export type ReplyDecision =
+type ReplyDecision =
   | { readonly kind: 'wait'; readonly atMostMs: number }
   | {
       readonly kind: 'reply';

@@ -12,7 +12,7 @@ export interface Flow {
 }
 
 /** Both directions of one link. */
-export interface LinkFlows {
+interface LinkFlows {
   readonly requests: Flow;
   readonly replies: Flow;
 }
@@ -25,7 +25,7 @@ export interface Change {
 }
 
 /** One round as one mix saw it: `front` faces the users, and `back` the exit. */
-export interface RoundFacts extends Change {
+interface RoundFacts extends Change {
   readonly front: LinkFlows;
   readonly back: LinkFlows;
   /** The bytes that were not padding, which only the last mix can tell. */

@@ -128,7 +128,9 @@ test('a program gets sockets and an agent, beside the running user', async () =>
 
   const open = watched(cascade.connect(echo));
   await once(open, 'connect');
+  const last = watched(cascade.connect(echo)).collect().end('last words');
   await cascade.close();
+  assert.is(`${last.received()}`, 'last words');
   assert.is((await eventually(() => open.failure)).code, 'ENETDOWN');
   await rejects(openCascade({ dir, as: 'client-1' }), /is no user here/);
 });

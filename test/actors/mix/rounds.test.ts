@@ -113,6 +113,20 @@ test('streams share a channel only if their isolation is the same', async () => 
   assert.is(channels(cascade), 3);
 });
 
+test('four users run 64 channels each at once, and then 64 others', async () => {
+  const cascade = memoryCascade({ mixCount: 1 });
+  const users = [1, 2, 3, 4].map((number) => cascade.user(`user-${number}`));
+  for (const wave of ['first', 'second']) {
+    const sockets = users.flatMap((user) =>
+      Array.from({ length: 64 }, (_, index) => user.connect({ isolation: wave + index }).collect()),
+    );
+    await cascade.until(() => sockets.every((socket) => !socket.connecting));
+    for (const [index, socket] of sockets.entries()) socket.end(`${index}`);
+    await cascade.until(() => sockets.every((socket) => socket.closed));
+    assert.ok(sockets.every((socket, index) => `${socket.received()}` === `${index}`));
+  }
+});
+
 test('minUsers holds data back, with a message, until enough users share the channel', async () => {
   const cascade = memoryCascade();
   const user = cascade.user('user-1', { minUsers: 2 });
