@@ -91,12 +91,14 @@ export class Gate {
 
   #whoMustAnswer(afterLoss: boolean): string[] {
     const { state } = this.replay;
+    // At the founding event nobody has reported yet. But the bus and this copy may both be lost.
+    const isBare = this.replay.position === 1;
     const seated = (name: string) => state.sharing.seats.has(name);
     return [...state.roster.values()]
       .filter(({ name, role, stopped }) =>
         afterLoss
           ? !stopped && (role !== 'client' || seated(name))
-          : seated(name) && isPresent(state, name),
+          : seated(name) && (isBare || isPresent(state, name)),
       )
       .map(({ name }) => name);
   }

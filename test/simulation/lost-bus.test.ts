@@ -1,7 +1,7 @@
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { assertRecovers, scenario, secret, told, untilPhase } from './scenes.ts';
+import { assertRecovers, scenario, secret, told, untilPhase, untilValid } from './scenes.ts';
 
 const everyone = (sim) => sim.machines.map(({ name }) => name);
 
@@ -136,6 +136,25 @@ test(
     );
     assert.equal([most.status, few.status], ['fulfilled', 'rejected']);
     assert.is(sim.machine('client-5').actor.state.sharing.epoch, 0);
+    await assertRecovers(sim);
+  }),
+);
+
+test(
+  'the way out of a fork in the manual brings every client back',
+  scenario(async (sim) => {
+    sim.bus.split(['client-5']);
+    await Promise.all([sim.call('client-5', 'checkpoint'), sim.call('dealer', 'renew')]);
+    sim.bus.rejoin();
+    await sim.until(() => sim.machine('client-5').actor.fork);
+
+    for (const machine of sim.machines) await machine.stop();
+    sim.deleteLog('client-5');
+    sim.bus.rewind(0);
+    await sim.startAll();
+    await untilValid(sim, 'client-5');
+
+    for (const name of ['client-1', 'client-2']) await sim.machine(name).stop();
     await assertRecovers(sim);
   }),
 );

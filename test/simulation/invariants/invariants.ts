@@ -31,6 +31,10 @@ export class Invariants {
     return this.#look(machine).place;
   }
 
+  forget(machine) {
+    this.#views.delete(machine);
+  }
+
   /** The dealer has told its caller that this secret is safe. */
   acknowledged(dealer, name) {
     this.secrets.commit(this.placeOf(dealer), name);

@@ -118,6 +118,14 @@ class Simulation {
     return thief;
   }
 
+  /** An operator deletes a stopped actor's copy of the log. */
+  deleteLog(name) {
+    const machine = this.machine(name);
+    machine.disk.logs.delete('log');
+    machine.disk.tamper('snapshot', undefined);
+    this.invariants.forget(machine);
+  }
+
   corrupt(name, lie) {
     Object.assign(this.machine(name), { lie, isFaulty: true });
   }
