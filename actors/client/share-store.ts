@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { asBuffer, concat, sameBytes, split, utf8 } from '../../domain/bytes.ts';
 import type { Random } from '../../domain/crypto/provider.ts';
 import { HushbusError } from '../../domain/errors.ts';
@@ -14,8 +15,10 @@ import type { Disk } from '../runtime/disk.ts';
 
 const fileName = 'shares';
 const header = utf8('hushbus shares 1\n');
-/** Entries have one size, so damage to one spoils no other: secret, version, flag, share. */
-const entryBytes = 6 + 6 + 1 + shareBytes;
+/** A secret, a version and a flag. */
+const labelBytes = 6 + 6 + 1;
+/** A label, its checksum and a share. Entries have one size, so damage to one spoils no other. */
+const entryBytes = labelBytes + 4 + shareBytes;
 const maxPendingVersions = 32;
 
 export interface Held {
@@ -133,7 +136,10 @@ export class ShareStore {
   }
 }
 
-/** Whatever entries the bytes hold. Their worth is for the commitments to say. */
+/**
+ * Whatever entries the bytes hold. Their worth is for the commitments to say. One with a damaged
+ * label is left out, and so erased: it could otherwise pass for a future share and stay for ever.
+ */
 export function decodeHeld(file: Uint8Array): Held[] {
   const version = /^hushbus shares (\d+)\n/.exec(asBuffer(file).toString('latin1', 0, 32))?.[1];
   if (Number(version) > 1) {
@@ -144,11 +150,12 @@ export function decodeHeld(file: Uint8Array): Held[] {
   return split(file.subarray(header.length), entryBytes)
     .filter(({ length }) => length === entryBytes)
     .map(asBuffer)
+    .filter((entry) => entry.readUInt32BE(labelBytes) === crc32(entry.subarray(0, labelBytes)))
     .map((entry) => ({
       secret: entry.readUIntBE(0, 6),
       version: entry.readUIntBE(6, 6),
       dealt: entry[12] === 1,
-      bytes: entry.subarray(13),
+      bytes: entry.subarray(-shareBytes),
     }));
 }
 
@@ -157,7 +164,8 @@ function encodeHeld({ secret, version, dealt, bytes }: Held): Uint8Array {
   entry.writeUIntBE(secret, 0, 6);
   entry.writeUIntBE(version, 6, 6);
   entry[12] = Number(dealt);
-  entry.set(bytes, 13);
+  entry.writeUInt32BE(crc32(entry.subarray(0, labelBytes)), labelBytes);
+  entry.set(bytes, entryBytes - shareBytes);
   return entry;
 }
 
