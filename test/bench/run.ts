@@ -1,0 +1,27 @@
+// `npm run bench [-- PART...]`: each part runs alone, in a process of its own, and prints its rows.
+import { spawnSync } from 'node:child_process';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { printRow } from './measure.ts';
+
+const parts = ['commands', 'cascade', 'channel', 'tunnel', 'renewal', 'audit', 'history'];
+const asked = process.argv.length > 2 ? process.argv.slice(2) : parts;
+const unknown = asked.find((part) => !parts.includes(part));
+if (unknown) {
+  console.error(`There is no benchmark "${unknown}". There are: ${parts.join(', ')}.`);
+  process.exit(2);
+}
+
+// Tor runs in a network namespace of its own, so that nothing can leave the machine.
+const canRunTor = process.platform === 'linux' && process.getuid() === 0;
+if (!canRunTor && asked.includes('cascade')) console.error('Tor is left out: it needs root on Linux.');
+
+console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}\n`);
+printRow('Work', 'hushbus', 'Peer', 'Ratio', 'Target', 'Result');
+printRow(...Array(6).fill('---'));
+
+for (const part of asked) {
+  const node = [process.execPath, ...process.execArgv, join(import.meta.dirname, `${part}.ts`)];
+  const [command, ...args] = part === 'cascade' && canRunTor ? [join(import.meta.dirname, 'with-tor'), ...node] : node;
+  if (spawnSync(command, args, { stdio: 'inherit' }).status !== 0) process.exitCode = 1;
+}
