@@ -5,8 +5,9 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deploymentAt } from '../support/deployment.ts';
+import { median, megabytesOf, report } from './measure.ts';
 import { pricePlot } from './price-plot.ts';
-import { bulkMBps, echoMs, idleUsers, median } from './socks-load.ts';
+import { bulkMBps, echoMs, idleUsers } from './socks-load.ts';
 
 const rounds = Number(process.env.BENCH_ROUNDS ?? 3);
 const durationMs = 3000;
@@ -34,12 +35,12 @@ const echo = (users) => (port) => echoMs(port, users, durationMs);
 
 // One user comes first, while the proxy holds no other user's channel.
 const loads = [
-  ['download, 1 user, MB/s', bulk('download', 1), 'at least 2x'],
-  ['upload, 1 user, MB/s', bulk('upload', 1), 'at least 1x'],
-  ['echo, 1 user, ms', echo(1), 'at most 1x'],
-  ['download, 32 users, MB/s', bulk('download', 32), 'at least 1.1x'],
-  ['upload, 32 users, MB/s', bulk('upload', 32), 'at least 1x'],
-  ['echo, 32 users, ms', echo(32), 'at most 0.5x'],
+  ['download, 1 user, MB/s', bulk('download', 1), { atLeast: 2 }],
+  ['upload, 1 user, MB/s', bulk('upload', 1), { atLeast: 1 }],
+  ['echo, 1 user, ms', echo(1), { atMost: 1 }],
+  ['download, 32 users, MB/s', bulk('download', 32), { atLeast: 1.1 }],
+  ['upload, 32 users, MB/s', bulk('upload', 32), { atLeast: 1 }],
+  ['echo, 32 users, ms', echo(32), { atMost: 0.5 }],
 ];
 
 function speed(only = '') {
@@ -54,11 +55,8 @@ function speed(only = '') {
           await sleep(1000);
         }
       }
-      const [ours, tor] = samples.map(median);
-      const peer = tor
-        ? `Tor ${tor.toFixed(1)}, ${(ours / tor).toFixed(2)}x (target ${target})`
-        : 'Tor not measured (TOR_SOCKS_PORT is not set)';
-      console.log(`Cascade ${name}: hushbus ${ours.toFixed(1)}, ${peer}`);
+      const [ours, peer = Number.NaN] = samples.map(median);
+      report(`Cascade beside Tor: ${name}`, ours, { peer, ...target });
     }
   });
 }
@@ -77,9 +75,8 @@ async function price(plotFile) {
       stop();
       const [rate, padding] = [median(rates), median(paddings)];
       points.push({ g, rate, padding });
-      console.log(
-        `Cascade, 1 busy user of 32, g = ${g}: ${rate.toFixed(2)} MB/s, ${padding}% padding`,
-      );
+      report(`Cascade, 1 busy user of 32, g = ${g}: MB/s`, rate);
+      report(`Cascade, 1 busy user of 32, g = ${g}: % padding`, padding);
     });
   }
   if (plotFile) writeFileSync(plotFile, pricePlot(points));
@@ -88,20 +85,22 @@ async function price(plotFile) {
 /** Four users keep 64 channels each busy, one way and then the other. */
 function memory() {
   return withCascade({ users: 4, setting: 'standing_channels = 0' }, async (ports, deployment) => {
-    const rates = [];
     for (const direction of ['download', 'upload']) {
       const each = await Promise.all(
         ports.map((port) => bulkMBps(port, direction, 64, 4 * durationMs)),
       );
-      rates.push(`${direction} ${each.reduce((a, b) => a + b).toFixed(1)} MB/s`);
+      report(
+        `Cascade, 256 channels of 4 users: ${direction}, MB/s`,
+        each.reduce((a, b) => a + b),
+      );
     }
     const { processes, cascade } = await deployment.status();
-    const peaks = cascade.mixes.map((mix) => {
-      const [, kB] = /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${processes[mix]}/status`, 'utf8'));
-      return `${mix} ${((kB * 1024) / 1e6).toFixed(0)} MB`;
-    });
-    console.log(`Cascade, ${cascade.channels} channels of 4 users: ${rates.join(', ')}`);
-    console.log(`Cascade peak memory: ${peaks.join(', ')} (target under 200 MB)`);
+    const peaks = cascade.mixes.map((mix) => megabytesOf(processes[mix], 'VmHWM'));
+    report(
+      `Cascade, ${cascade.channels} channels open: the largest mix, peak MB`,
+      Math.max(...peaks),
+      { atMost: 200 },
+    );
   });
 }
 

@@ -12,6 +12,7 @@ import { channelFactory } from '../../dist/domain/channel/secure-channel.js';
 import { native } from '../../dist/domain/crypto/native.js';
 import { certified } from '../support/certificates.ts';
 import { connectTo, portOf, readAll } from '../support/sockets.ts';
+import { median, report } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
 const [suite, group] = ['TLS_AES_128_GCM_SHA256', 'X25519'];
@@ -116,7 +117,7 @@ async function compare(work, kind, mutual) {
     }
   }
   for (const end of ends) end.stop();
-  return rates.map((samples) => samples.sort((a, b) => a - b)[rounds >> 1]);
+  return rates.map(median);
 }
 
 const rows = [
@@ -128,11 +129,9 @@ const rows = [
 
 if (process.argv[2] === 'server') await runServer();
 else {
-  console.log(`${suite}, ${group}; medians of ${rounds}`);
   for (const [name, work, kind, mutual, target] of rows) {
     if (!name.includes(process.argv[2] ?? '')) continue;
     const [ours, theirs] = await compare(work, kind, mutual);
-    const figures = `hushbus ${ours.toFixed(0)}, node:tls ${theirs.toFixed(0)}`;
-    console.log(`Channel ${name}: ${figures}, ${(ours / theirs).toFixed(2)}x (target ${target}x)`);
+    report(`Channel beside node:tls: ${name}`, ours, { peer: theirs, atLeast: target });
   }
 }

@@ -14,7 +14,8 @@ if (unknown) {
 
 // Tor runs in a network namespace of its own, so that nothing can leave the machine.
 const canRunTor = process.platform === 'linux' && process.getuid() === 0;
-if (!canRunTor && asked.includes('cascade')) console.error('Tor is left out: it needs root on Linux.');
+if (!canRunTor && asked.includes('cascade'))
+  console.error('Tor is left out: it needs root on Linux.');
 
 console.log(`Node ${process.version}, ${cpus().length} x ${cpus()[0].model}\n`);
 printRow('Work', 'hushbus', 'Peer', 'Ratio', 'Target', 'Result');
@@ -22,6 +23,7 @@ printRow(...Array(6).fill('---'));
 
 for (const part of asked) {
   const node = [process.execPath, ...process.execArgv, join(import.meta.dirname, `${part}.ts`)];
-  const [command, ...args] = part === 'cascade' && canRunTor ? [join(import.meta.dirname, 'with-tor'), ...node] : node;
+  const [command, ...args] =
+    part === 'cascade' && canRunTor ? [join(import.meta.dirname, 'with-tor'), ...node] : node;
   if (spawnSync(command, args, { stdio: 'inherit' }).status !== 0) process.exitCode = 1;
 }

@@ -5,12 +5,11 @@ import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { echoServer, portOf } from '../support/sockets.ts';
 import { exchange, socksConnect } from '../support/socks.ts';
+import { median } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
 const warmUpMs = 500;
 const ignore = () => {};
-
-export const median = (samples) => samples.toSorted((a, b) => a - b)[samples.length >> 1];
 
 function openAll(proxyPort, port, users, first = 0) {
   const opening = (_, index) => socksConnect(proxyPort, port, `user${first + index}`);

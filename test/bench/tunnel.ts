@@ -1,11 +1,11 @@
 // 1 GiB through a `bus:` tunnel on real NATS, to a fast reader and to a slow one, with every byte
-// checked: `npm run build && npx tsx test/bench/tunnel.ts`. Memory is read from Linux's /proc.
-import { readFileSync } from 'node:fs';
+// checked: `npm run bench -- tunnel`.
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startDeployment } from '../support/deployment.ts';
 import { connectTo, portOf } from '../support/sockets.ts';
 import { startTunnel } from '../support/tunnels.ts';
+import { megabytesOf, report } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
 const bytes = 2 ** 30;
@@ -31,11 +31,6 @@ const { port } = await startTunnel(
   deployment.spawn,
 );
 
-function residentMB(name) {
-  const [, kB] = /VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${processes[name]}/status`, 'utf8'));
-  return (kB * 1024) / 1e6;
-}
-
 /** The slow reader stops for a second after every 32 MiB. */
 async function transfer(reader) {
   const socket = connectTo(port).end();
@@ -44,7 +39,7 @@ async function transfer(reader) {
   const timer = setInterval(() => {
     const half = socket.bytesRead < bytes / 2 ? 0 : 1;
     for (const [index, name] of watched.entries()) {
-      peaks[index][half] = Math.max(peaks[index][half], residentMB(name));
+      peaks[index][half] = Math.max(peaks[index][half], megabytesOf(processes[name]));
     }
   }, 100);
 
@@ -58,9 +53,11 @@ async function transfer(reader) {
   if (received !== bytes) throw new Error(`${received} of ${bytes} bytes arrived`);
 
   const rate = bytes / 1000 / (performance.now() - started);
-  const memory = watched.map((name, index) => `${name} ${peaks[index].map(Math.round).join('/')}`);
-  console.log(`Bus tunnel, 1 GiB intact, ${reader} reader: ${rate.toFixed(0)} MB/s`);
-  console.log(`  peak MB in the first/second half: ${memory.join(', ')}`);
+  const [first, second] = [0, 1].map((half) => Math.max(...peaks.map((peak) => peak[half])));
+  report(`Bus tunnel, 1 GiB, ${reader} reader: MB/s`, rate);
+  report(`Bus tunnel, ${reader} reader: peak MB, second half beside first`, second, {
+    peer: first,
+  });
 }
 
 await transfer('fast');
