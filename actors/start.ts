@@ -20,7 +20,7 @@ import type { Settings } from './runtime/settings.ts';
 /** How long a command waits for trouble, such as a lost connection, to pass. */
 const troubleMs = 4000;
 
-export interface ActorOptions extends World {
+interface ActorOptions extends World {
   readonly role: Role;
   readonly founding: Uint8Array;
   readonly settings: Settings;

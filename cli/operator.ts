@@ -14,7 +14,7 @@ import { askFirst } from './local-actors.ts';
 
 const draftSchema = v.object({ body: bodySchema, operatorKey: anyBytes });
 
-export interface Draft {
+interface Draft {
   /** Exactly what `send` will sign. The caller must check it, since an actor drafted it. */
   readonly event: Event;
   /** `missing` is how many more approvals a proposal needs. */

@@ -11,7 +11,7 @@ import { output } from './terminal.ts';
 
 const mainScript = join(import.meta.dirname, `main${extname(import.meta.filename)}`);
 
-export interface Ran {
+interface Ran {
   readonly status: number | null;
   readonly stdout: Buffer;
   readonly stderr: string;

@@ -5,7 +5,7 @@ import { HushbusError } from '../../domain/errors.ts';
 import { Audit, type AuditOptions, type Verdict } from '../../domain/log/audit.ts';
 import type { Listener } from './audit-file.ts';
 
-export interface BusReading extends AuditOptions {
+interface BusReading extends AuditOptions {
   /** The log must start with this, whatever else the bus holds. */
   readonly founding: Uint8Array;
   /** The longest wait for the bus's next word. */

@@ -9,7 +9,7 @@ import { finishClient, finishServer } from './stream.ts';
 import { accept, dial, loopback } from './tunnel.ts';
 
 /** What the caller sends to the actor over its control socket. */
-export interface Rendezvous {
+interface Rendezvous {
   readonly port: number;
   readonly seed: Uint8Array;
 }

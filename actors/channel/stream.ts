@@ -7,7 +7,7 @@ import type { SecureChannel } from '../../domain/channel/secure-channel.ts';
 import { messageOf } from '../../domain/errors.ts';
 import { free } from './free.ts';
 
-export interface FinishOptions {
+interface FinishOptions {
   /** How long the handshake may take. The default is 10 seconds. */
   readonly timeoutMs?: number;
 }

@@ -21,7 +21,7 @@ const labelBytes = 6 + 6 + 1;
 const entryBytes = labelBytes + 4 + shareBytes;
 const maxPendingVersions = 32;
 
-export interface Held {
+interface Held {
   readonly secret: number;
   /** The attempt that made its polynomial. */
   readonly version: number;

@@ -9,7 +9,7 @@ const packageFile = createRequire(import.meta.url).resolve('hushbus/package.json
 /** Where the build puts the page's script and style. */
 export const bundleFolder = join(packageFile, '../dist/actors/dashboard/page');
 
-export interface Document {
+interface Document {
   /** Its content security policy: its own script and style, and nothing else. */
   readonly policy: string;
   /** Data goes between these two. */

@@ -5,7 +5,7 @@ import { utf8 } from '../../domain/bytes.ts';
 /** Any port, so that an SSH tunnel works. Any other name may have been rebound by a web site. */
 const loopbackHost = /^(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?$/i;
 
-export type Denial = readonly [status: number, reason: string];
+type Denial = readonly [status: number, reason: string];
 
 /** Why this request gets nothing. `offered` is the token in its address. */
 export function checkRequest(

@@ -14,7 +14,7 @@ const maxConnections = 128;
 const silenceMs = 90_000;
 const actionMs = 60_000;
 
-export interface DashboardOptions {
+interface DashboardOptions {
   /** The actor's own folder. */
   readonly folder: string;
   /** 0 means any. */

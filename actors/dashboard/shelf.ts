@@ -13,7 +13,7 @@ const bookmarkFileName = 'bookmark';
 const synopsesFileName = 'synopses';
 
 /** The start of the open chapter, and the fold as it stood there. */
-export interface Bookmark extends Opening {
+interface Bookmark extends Opening {
   readonly progress: Progress;
   /** The record of the opening frame, by which this is tied to the copy of the log. */
   readonly record: { readonly offset: number; readonly id: Uint8Array };

@@ -38,7 +38,7 @@ export interface ClientView {
   readonly stopped?: string;
 }
 
-export interface Theft {
+interface Theft {
   readonly name: string;
   readonly position: number;
   readonly isStopped: boolean;
@@ -87,7 +87,7 @@ export interface CascadeView extends CascadeStatus {
   readonly samples: Keyed<SampleView>;
 }
 
-export type SampleView = readonly [roundsPerSecond: number, replyBytes: number, padding: number];
+type SampleView = readonly [roundsPerSecond: number, replyBytes: number, padding: number];
 
 export interface HandshakeView {
   readonly id: number;
@@ -103,7 +103,7 @@ export interface HandshakeView {
   readonly failure?: string;
 }
 
-export interface FlightView {
+interface FlightView {
   readonly fromClient: boolean;
   readonly label: string;
   /** 0 for the alert, or other reason, with which an end gave up. */

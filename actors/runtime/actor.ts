@@ -17,7 +17,7 @@ export interface World {
 }
 
 /** Takes sentences about the actor, and never a secret, a share or a key. */
-export type Logger = Record<'debug' | 'info' | 'warn' | 'error', (message: string) => void>;
+type Logger = Record<'debug' | 'info' | 'warn' | 'error', (message: string) => void>;
 
 /** One job of an actor. A role is a list of these. */
 export interface Behaviour {

@@ -9,7 +9,7 @@ import type { Conditions } from './waiting.ts';
 
 const retryMs = 200;
 
-export interface Audience {
+interface Audience {
   entry(entry: Entry): void;
   /** The actor has read all that there is, or has stopped being able to. */
   settled(): void;

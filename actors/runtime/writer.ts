@@ -27,7 +27,7 @@ export class RefusedError extends HushbusError {
   }
 }
 
-export interface WriterNeeds {
+interface WriterNeeds {
   readonly copy: LogCopy;
   readonly conditions: Conditions;
   readonly custody: Custody | undefined;

@@ -19,7 +19,7 @@ import {
 import type { Credential, Identity } from './identity.ts';
 
 /** Decides, in place of a pinned key, whether to accept a peer. It must answer at once. */
-export type Verifier = (identity: Identity) => boolean;
+type Verifier = (identity: Identity) => boolean;
 
 export interface ChannelOptions {
   /** Our identity and its proof. A server needs one; a client, if the server asks. */

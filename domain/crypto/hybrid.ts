@@ -14,7 +14,7 @@ const kemKeyBytes = 1184;
 const kemCiphertextBytes = 1088;
 export const hybridSeedBytes = 32;
 export const hybridKeyBytes = kemKeyBytes + 32;
-export const encapsulationBytes = kemCiphertextBytes + 32;
+const encapsulationBytes = kemCiphertextBytes + 32;
 export const sealOverheadBytes = encapsulationBytes + aeadTagBytes;
 
 /** The seed determines the key, so revealing it lets anyone open what was sealed to that key. */

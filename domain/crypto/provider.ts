@@ -1,4 +1,4 @@
-export type ProviderName = 'native' | 'noble';
+type ProviderName = 'native' | 'noble';
 export type HashName = 'sha256' | 'sha384';
 export type AeadName = 'aes-128-gcm' | 'aes-256-gcm' | 'chacha20-poly1305';
 
@@ -54,7 +54,7 @@ export interface RsaScheme {
   readonly hash: HashName | 'sha512';
 }
 
-export interface Rsa {
+interface Rsa {
   signer(pkcs8: Uint8Array): (scheme: RsaScheme, message: Uint8Array) => Uint8Array;
   /** The size of the modulus; 0 if the key is malformed. */
   bits(spki: Uint8Array): number;

@@ -27,7 +27,7 @@ export interface Envelope {
 }
 
 /** Keeps a signature made for one purpose from serving another. */
-export type Purpose = 'event' | 'live' | 'recovery';
+type Purpose = 'event' | 'live' | 'recovery';
 
 /** The stored form: version, signer's key, signature, msgpack body. */
 export function sign(signer: Signer, purpose: Purpose, value: unknown): Uint8Array {

@@ -21,7 +21,7 @@ const foundingSchema = v.strictObject({
   members: listOf(cardSchema, maxMembers),
 });
 
-export interface Charter {
+interface Charter {
   readonly threshold: number;
   readonly drills: boolean;
   /** One dealer. Mixes stand in the order of the cascade. */

@@ -4,7 +4,7 @@ import type { Member, Role } from './roster.ts';
 import type { State } from './state.ts';
 
 /** All that there is to say about one type of event. */
-export interface Definition<E> {
+interface Definition<E> {
   readonly from: readonly Role[];
   /**
    * By default the sender's current key signs, and the event extends its chain. The other two

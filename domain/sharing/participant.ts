@@ -27,7 +27,7 @@ import {
   sealContext,
 } from './transcript.ts';
 
-export interface Participant {
+interface Participant {
   readonly name: string;
   readonly crypto: CryptoProvider;
   readonly random: Random;

@@ -19,7 +19,7 @@ import { runningJob } from './queue.ts';
 import { type Attempt, type Contribution, seatOf, secretOf } from './state.ts';
 
 /** One sealed message: sub-shares for a recipient, or blinded shares for a repair's patient. */
-export interface Pair {
+interface Pair {
   readonly from: string;
   readonly to: string;
 }

@@ -5,7 +5,7 @@ import type { Chapter, Contents, Facets, Frame, Synopsis, View } from '../view.t
 const keptChapters = 64;
 
 /** Gives the gzipped chapter that begins at this position. */
-export type Fetch = (first: number) => Promise<Blob>;
+type Fetch = (first: number) => Promise<Blob>;
 
 /** An event, and the deployment just after it. */
 export interface Moment {

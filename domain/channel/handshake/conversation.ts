@@ -25,7 +25,7 @@ const messageCodes = {
 } as const;
 const messageNames = namesByCode(messageCodes);
 
-export type MessageName = keyof typeof messageCodes;
+type MessageName = keyof typeof messageCodes;
 
 /** A handshake message, or the ChangeCipherSpec that takes a turn among them in TLS 1.2. */
 export interface Message {

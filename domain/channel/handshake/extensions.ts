@@ -26,7 +26,7 @@ export type ExtensionName = keyof typeof extensionCodes;
 /** Extensions to send, in order. Those without a value are left out. */
 export type ExtensionValues = Partial<Record<ExtensionName, Uint8Array | false | undefined>>;
 
-export interface KeyShare {
+interface KeyShare {
   readonly group: number;
   readonly share: Uint8Array;
 }

@@ -176,7 +176,7 @@ export class Link {
   }
 }
 
-export interface Carrier {
+interface Carrier {
   /** Must neither throw nor call back into the link. */
   transmit(bytes: Uint8Array): void;
   /** The link is over, and will transmit no more. */

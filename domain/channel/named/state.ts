@@ -18,7 +18,7 @@ export interface Handshake {
   readonly ending?: { readonly kind: 'established' | 'disputed' | 'failed'; readonly text: string };
 }
 
-export interface HandshakeStep {
+interface HandshakeStep {
   readonly position: number;
   readonly time: number;
   readonly sender: string;

@@ -22,7 +22,7 @@ import {
 import { RecordReader, type TlsRecord } from './reader.ts';
 import { ConnectionState } from './state.ts';
 
-export type Direction = 'read' | 'write';
+type Direction = 'read' | 'write';
 
 /** The four protocols that records carry. */
 export interface Protocols {

@@ -14,7 +14,7 @@ import { Receiver } from '../invariants/streams.ts';
 const settings = { ...profiles.interactive, idleTimeoutMs: 2000, stallMs: 6000 };
 
 /** user-1 is a user as `startActor` makes it. This one opens streams where it would serve a proxy. */
-export const streamingUser = 'user-2';
+const streamingUser = 'user-2';
 
 export class Streams {
   #destinations = [];
