@@ -1,11 +1,6 @@
-import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { Stream } from '../../domain/cascade/stream.ts';
-import { StreamError } from '../../domain/cascade/stream-error.ts';
-import { abort, confirmEnd } from '../socket-ends.ts';
-
-/** How long a socket whose stream is over may go without taking any of its last bytes. */
-const lastBytesMs = 600_000;
+import { abort, confirmEnd, limitLastBytes } from '../socket-ends.ts';
 
 /**
  * Joins a stream to a socket that allows half-open connections, with back-pressure both ways.
@@ -22,9 +17,7 @@ export function splice(stream: Stream, socket: Duplex): void {
       socket.write(bytes);
     }
     if (stream.exhausted && !socket.writableEnded) socket.end();
-    if (stream.over && socket instanceof Socket && !socket.timeout) {
-      socket.setTimeout(lastBytesMs, () => abort(socket, new StreamError('timeout')));
-    }
+    if (stream.over) limitLastBytes(socket);
     if (stream.hasRoom) socket.resume();
   };
 
