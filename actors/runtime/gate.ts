@@ -1,4 +1,5 @@
 import type { Replay } from '../../domain/log/replay.ts';
+import type { Member } from '../../domain/log/roster.ts';
 import { faultBudget } from '../../domain/sharing/committee.ts';
 import { isPresent } from '../../domain/sharing/plan.ts';
 import { listed } from '../../domain/text.ts';
@@ -10,6 +11,8 @@ import type { Conditions } from './waiting.ts';
 /** How long to wait for those who do not answer: usually, and when the bus has lost records. */
 const usualPatienceMs = 1500;
 const patienceAfterLossMs = 10_000;
+/** Any actor may be alone in having read the last records. But all save clients may be off. */
+const patienceForOthersMs = 750;
 const pollMs = 250;
 
 /**
@@ -73,7 +76,8 @@ export class Gate {
     while (follower.breaks === breaks) {
       // Putting the founding event on an empty bus is a restoration, but no sign of a loss.
       const restoredAt = replay.position > 1 ? follower.restoredAt : undefined;
-      const silent = this.#whoMustAnswer(restoredAt !== undefined).filter(
+      const waitedMs = world.clock.now() - started;
+      const silent = this.#whoMustAnswer(restoredAt !== undefined, waitedMs).filter(
         (name) => !heads.has(name),
       );
       if (silent.length === 0 && !isAhead()) break;
@@ -89,17 +93,16 @@ export class Gate {
     return heads;
   }
 
-  #whoMustAnswer(afterLoss: boolean): string[] {
-    const { state } = this.replay;
-    // At the founding event nobody has reported yet. But the bus and this copy may both be lost.
-    const isBare = this.replay.position === 1;
-    const seated = (name: string) => state.sharing.seats.has(name);
+  #whoMustAnswer(afterLoss: boolean, waitedMs: number): string[] {
+    const { state, position } = this.replay;
+    const mustAnswer = ({ name, role }: Member) => {
+      if (role !== 'client') return afterLoss || waitedMs < patienceForOthersMs;
+      // At the founding event nobody has reported yet. But the bus and this copy may both be lost.
+      const mayBeRunning = afterLoss || position === 1 || isPresent(state, name);
+      return mayBeRunning && state.sharing.seats.has(name);
+    };
     return [...state.roster.values()]
-      .filter(({ name, role, stopped }) =>
-        afterLoss
-          ? !stopped && (role !== 'client' || seated(name))
-          : seated(name) && (isBare || isPresent(state, name)),
-      )
+      .filter((member) => !member.stopped && mustAnswer(member))
       .map(({ name }) => name);
   }
 }

@@ -50,6 +50,19 @@ for (const [fate, kept] of [
 }
 
 test(
+  'a record that only a user had read is put back, and locks nobody out',
+  scenario(async (sim) => {
+    await sim.sleep(100);
+    const mend = sim.bus.partition(everyone(sim).filter((name) => name !== 'user-1'));
+    await sim.call('user-1', 'checkpoint');
+    const { records } = sim.bus;
+    sim.bus.rewind(records.length - 1);
+    mend();
+    await assertRestored(sim, records);
+  }),
+);
+
+test(
   'a wipe in the middle of a round only delays it',
   scenario(async (sim) => {
     const renewing = sim.call('dealer', 'renew');
