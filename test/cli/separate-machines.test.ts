@@ -27,6 +27,7 @@ const ports = new Map();
 const daemons = [];
 let servers;
 let id;
+let diagnostics = '';
 
 /** The shell blocks under the heading that starts so, with its example hosts moved to loopback. */
 function blocksOf(step) {
@@ -57,7 +58,9 @@ async function run(machine, script, variables) {
 
 function daemon(machine, script, variables) {
   const child = start(machine, `exec ${script}`, variables);
-  child.stderr.resume();
+  child.stderr.on('data', (chunk) => {
+    diagnostics += chunk;
+  });
   daemons.push(child);
   return child;
 }
@@ -130,6 +133,20 @@ test('work goes on when a server is killed, and the audit is clean from any mach
   await at('client-3').ok(['audit']);
 });
 
+test('an actor whose card is removed is shut out once the servers reload', async () => {
+  await run('dealer', blocksOf('Changing who may connect')[0]);
+  for (const [index, server] of servers.entries()) {
+    const name = `nats-${index + 1}`;
+    copyFileSync(
+      join(at('dealer').dir, `servers/${name}.conf`),
+      join(root, 'dealer', name, 'nats.conf'),
+    );
+    server.kill('SIGHUP');
+  }
+  await eventually(() => /does not accept the nkey of client-2/.test(diagnostics));
+  assert.not.match(diagnostics, /does not accept the nkey of (?!client-2)/);
+});
+
 test('with no server left, the health check fails and says why', async () => {
   for (const server of servers) server.kill('SIGKILL');
   await eventually(async () => /cannot reach NATS/.test(await (await metrics('/health')).text()));
@@ -146,14 +163,6 @@ test('an invitation to another deployment is refused, and keys are not made twic
   const wrong = await late.run(['join', invitation, '--id', '0'.repeat(64)]);
   assert.equal([wrong.status, readdirSync(late.dir).includes('hushbus.toml')], [1, false]);
   assert.match((await late.ok(['join', invitation, '--id', id])).stderr, /only once admitted/);
-});
-
-test("a removed card's login is gone from the servers' files", async () => {
-  const file = () => readFileSync(join(at('dealer').dir, 'servers/nats-2.conf'), 'utf8');
-  assert.match(file(), 'hushbus.log.client-2');
-  await run('dealer', blocksOf('Changing who may connect')[0]);
-  assert.not.match(file(), 'hushbus.log.client-2');
-  assert.match(file(), 'hushbus.log.client-3');
 });
 
 test.run();
