@@ -102,8 +102,11 @@ function inStep(actor: Actor, run: Commands[string]): Commands[string] {
   return async (args, context) => {
     try {
       while (!isInStep()) {
+        const { breaks } = actor;
         await actor.until(() => isInStep() || actor.fork, context.signal, troubleMs);
-        if (!isInStep() && actor.trouble) throw stuck();
+        // Trouble that has not come again may be over, as while a cluster elects a leader.
+        const persists = actor.fork || actor.breaks !== breaks;
+        if (!isInStep() && actor.trouble && persists) throw stuck();
       }
       return await run(args, context);
     } catch (error) {

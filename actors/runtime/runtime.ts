@@ -124,6 +124,11 @@ export class Actor {
     return this.#mayWrite() ? this.#gate.openedAt : undefined;
   }
 
+  /** Counts the times that it has failed to follow the log. */
+  get breaks(): number {
+    return this.#follower.breaks;
+  }
+
   get fork(): string | undefined {
     const dissent = this.replay.forked ? 'other clients have signed another history' : undefined;
     return this.#follower.fork ?? this.#gate.fork ?? dissent;
