@@ -1,5 +1,4 @@
 import { NotRunningError } from '../actors/control/client.ts';
-import { cardsIn } from '../config/card.ts';
 import type { Folder } from '../config/folder.ts';
 import { HushbusError, required } from '../domain/errors.ts';
 import type { Role } from '../domain/log/roster.ts';
@@ -14,9 +13,7 @@ export const allRoles: readonly Role[] = [...askingRoles, 'dashboard', 'mix'];
 /** The actors in this folder that have one of these roles, in the order of the roles. */
 export function localActors(dir: Folder, roles: readonly Role[]): string[] {
   dir.requireDeployment();
-  const roleOf = new Map(cardsIn(dir).map(({ member }) => [member.name, member.role]));
-  const here = dir.localActors();
-  const names = roles.flatMap((role) => here.filter((name) => roleOf.get(name) === role));
+  const names = roles.flatMap((role) => dir.localActorsIn(role));
   if (names.length > 0) return names;
   throw new HushbusError(`this needs a ${listed(roles, 'or')}, and ${dir.root} has none`, 'usage');
 }

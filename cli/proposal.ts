@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import type { Committee } from '../actors/common/proposals.ts';
 import { HushbusError } from '../domain/errors.ts';
-import { type Change, describeChange } from '../domain/governance/change.ts';
+import type { Change } from '../domain/governance/change.ts';
 import { listed } from '../domain/text.ts';
 import type { CommonOptions } from './command.ts';
 import { askFirst, askingRoles, localActors } from './local-actors.ts';
@@ -40,6 +40,7 @@ export async function proposeChange(
 ): Promise<boolean> {
   const id = await askFirst<number>(options, carriers, 'propose', change);
   await output(`${id}\n`);
+  const { describeChange } = await import('../domain/governance/change.ts');
   const isMeant = (drafted: Change) => describeChange(drafted) === describeChange(change);
   return approveHere(options, id, isMeant, carriers);
 }

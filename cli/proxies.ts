@@ -1,8 +1,6 @@
 import * as v from 'valibot';
 import { call } from '../actors/control/client.ts';
-import { readCard } from '../config/card.ts';
 import type { Folder } from '../config/folder.ts';
-import { unlessRefused } from '../domain/crypto/provider.ts';
 
 const answerMs = 1000;
 const answer = v.object({ port: v.optional(v.number()), problem: v.optional(v.string()) });
@@ -12,15 +10,8 @@ export interface ProxyStatus extends v.InferOutput<typeof answer> {
   readonly user: string;
 }
 
-/** In the order in which `cascade.socks_port` gives them their ports. */
-export function localUsers(folder: Folder): string[] {
-  // Another actor's damaged card must not keep this one from starting.
-  const roleOf = (name: string) => unlessRefused(() => readCard(folder.card(name)).member.role);
-  return folder.localActors().filter((name) => roleOf(name) === 'user');
-}
-
 export async function proxiesOf(folder: Folder): Promise<ProxyStatus[]> {
-  const asked = localUsers(folder).map(async (user) => {
+  const asked = folder.localActorsIn('user').map(async (user) => {
     const target = { name: user, socket: folder.socket(user) };
     const said = await call(target, 'proxy', undefined, { timeoutMs: answerMs }).catch(() => {});
     return v.is(answer, said) ? [{ user, ...said }] : [];

@@ -17,7 +17,6 @@ import { loadFounding } from '../config/founding-file.ts';
 import { native } from '../domain/crypto/native.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { type CommonOptions, command } from './command.ts';
-import { localUsers } from './proxies.ts';
 
 export const run = command('run', {
   summary: 'run one actor until stopped',
@@ -104,7 +103,8 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
       cascade: {
         settings: config.cascade.settings,
         dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
-        proxyPort: role === 'user' ? (socks_port[localUsers(dir).indexOf(name)] ?? 0) : undefined,
+        proxyPort:
+          role === 'user' ? (socks_port[dir.localActorsIn('user').indexOf(name)] ?? 0) : undefined,
       },
     },
   });

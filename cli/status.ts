@@ -5,7 +5,6 @@ import { json } from './format.ts';
 import { allRoles, askRole } from './local-actors.ts';
 import { processesOf } from './processes.ts';
 import { proxiesOf } from './proxies.ts';
-import { statusText } from './status-text.ts';
 import { output } from './terminal.ts';
 
 export const status = command('status', {
@@ -18,7 +17,11 @@ export const status = command('status', {
     const processes = await processesOf(options.dir);
     const dashboardUrl = (await dashboardUrlOf(options.dir)) ?? null;
     const proxies = await proxiesOf(options.dir);
-    const text = statusText(report, proxies) + (dashboardUrl ? `Dashboard: ${dashboardUrl}\n` : '');
-    await output(options.json ? json({ ...report, processes, dashboardUrl, proxies }) : text);
     if (!report.healthy) process.exitCode = 1;
+    if (options.json) return output(json({ ...report, processes, dashboardUrl, proxies }));
+
+    const { statusText } = await import('./status-text.ts');
+    await output(
+      statusText(report, proxies) + (dashboardUrl ? `Dashboard: ${dashboardUrl}\n` : ''),
+    );
   });

@@ -1,6 +1,7 @@
-import { existsSync, readdirSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { HushbusError } from '../domain/errors.ts';
+import type { Role } from '../domain/log/roster.ts';
 import { listed, quoted } from '../domain/text.ts';
 
 /** Where everything is in a deployment's folder. */
@@ -80,6 +81,16 @@ export class Folder {
     return readdirSync(this.actors)
       .filter((name) => !name.includes('.') && existsSync(this.nkey(name)))
       .sort((a, b) => (a.replace(/\d+/g, padded) < b.replace(/\d+/g, padded) ? -1 : 1));
+  }
+
+  /**
+   * Those with this role. It reads only that line of the cards that hushbus wrote here, so that
+   * commands load no parser, and one damaged card stops no other actor.
+   */
+  localActorsIn(role: Role): string[] {
+    const hasRole = (card: string) =>
+      existsSync(card) && readFileSync(card, 'utf8').includes(`\nrole = "${role}"`);
+    return this.localActors().filter((name) => hasRole(this.card(name)));
   }
 
   requireDeployment(): void {
