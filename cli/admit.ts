@@ -1,6 +1,7 @@
 import type { Committee } from '../actors/common/proposals.ts';
 import { readCard } from '../config/card.ts';
 import { HushbusError } from '../domain/errors.ts';
+import type { Role } from '../domain/log/roster.ts';
 import { command } from './command.ts';
 import { enrol } from './enrol.ts';
 import { askFirst } from './local-actors.ts';
@@ -20,12 +21,8 @@ export const admit = command('admit', {
     const carriers = carriersOf(options, name);
     const committee = await askFirst<Committee>(options, carriers, 'committee');
     const known = committee.roles.find((member) => member.name === name)?.role;
-    if (
-      known === 'client' ? !committee.clients.includes(name) : !known && name.startsWith('client-')
-    ) {
-      const mistake = `${name} is not in the committee. Use \`hushbus reshare --add ${name}\`.`;
-      throw new HushbusError(mistake, 'usage');
-    }
+    const mistake = options.card && !known ? undefined : checkName(name, known, committee);
+    if (mistake) throw new HushbusError(mistake, 'usage');
 
     const card = options.card
       ? readCard(options.card)
@@ -38,8 +35,27 @@ export const admit = command('admit', {
     // A local actor's old login is gone already, whatever becomes of the proposal.
     const isDone = await (options.card ? proposing : proposing.finally(() => enrol(options, card)));
     if (options.card) await enrol(options, card);
+    const detail = known === 'client' ? ', whose shares are repaired as it starts' : '';
     if (isDone)
       say(
-        `Admitted ${name}${known === 'client' ? ', whose shares are repaired as it starts' : ''}.`,
+        known
+          ? `Admitted ${name} under a new key${detail}.`
+          : `Added ${name}, a new ${card.member.role}.`,
       );
   });
+
+/** An unknown name makes a new user, which a slip of the keyboard should not. */
+function checkName(name: string, role: Role | undefined, { clients, roles }: Committee) {
+  if (role === 'client' ? !clients.includes(name) : !role && name.startsWith('client-')) {
+    return `${name} is not in the committee. Use \`hushbus reshare --add ${name}\`.`;
+  }
+  if (role) return undefined;
+  const shortened = (text: string) => [...text].map((_, k) => text.slice(0, k) + text.slice(k + 1));
+  const forms = [name, ...shortened(name)];
+  const meant = roles.find(
+    (other) =>
+      other.role !== 'user' &&
+      [other.name, ...shortened(other.name)].some((form) => forms.includes(form)),
+  );
+  return meant && `there is no ${name}. Did you mean ${meant.name}?`;
+}

@@ -9,7 +9,7 @@ import { actorName } from '../domain/log/fields.ts';
 import { quoted } from '../domain/text.ts';
 import type { TunnelOptions } from './channel.ts';
 import { overStandardStreams } from './channel-stdio.ts';
-import { firstReader } from './local-actors.ts';
+import { localActors } from './local-actors.ts';
 import { say } from './terminal.ts';
 
 export async function listenOnBus(service: string, to: Endpoint, options: TunnelOptions) {
@@ -49,7 +49,7 @@ function peersOf({ cert, key, peer = [] }: TunnelOptions): readonly string[] {
 }
 
 function run(
-  { dir, as = firstReader(dir), timeout }: TunnelOptions,
+  { dir, as = localActors(dir, ['user', 'client'])[0] ?? '', timeout }: TunnelOptions,
   command: string,
   args: object,
 ) {

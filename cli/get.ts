@@ -4,7 +4,7 @@ import { HushbusError } from '../domain/errors.ts';
 import type { Change } from '../domain/governance/change.ts';
 import { listed, printable, quoted } from '../domain/text.ts';
 import { command } from './command.ts';
-import { askFirst, firstReader } from './local-actors.ts';
+import { askFirst, readerFor } from './local-actors.ts';
 import { requireOutFile, writeOutFile } from './out-file.ts';
 import { approveHere, type ProposingOptions, proposeOption } from './proposal.ts';
 import { output, say } from './terminal.ts';
@@ -21,12 +21,12 @@ export const get = command('get', {
 })
   .argument('<name>')
   .option('-o, --output <file>', 'write it to this file, which only you can read')
-  .option('--as <reader>', 'the user or client that asks (default: the first user here)')
+  .option('--as <reader>', 'the user or client that asks (default: its first reader here)')
   .option('--via-cascade', 'reach the clients through the mixes')
   .addOption(proposeOption())
   .action(async (name: string, options: GetOptions) => {
     if (options.output) requireOutFile(options.output);
-    const reader = [options.as ?? firstReader(options.dir)];
+    const reader = [options.as ?? (await readerFor(options, name))];
     const request = { name, viaCascade: options.viaCascade };
     const isMeant = (change: Change) =>
       change.kind === 'recover' && change.name === name && reader.includes(change.reader);

@@ -6,7 +6,7 @@ import { Folder } from '../config/folder.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { checkSecretSize } from '../domain/sharing/limits.ts';
 import { quoted } from '../domain/text.ts';
-import { allRoles, askFirst, askRole, firstReader } from './local-actors.ts';
+import { allRoles, askFirst, askRole, readerFor } from './local-actors.ts';
 
 export interface OpenOptions {
   /** The deployment's folder. Default: `$HUSHBUS_DIR`, else `.hushbus`. */
@@ -19,7 +19,7 @@ export interface OpenOptions {
 export interface Secrets {
   /** Resolves once the deal has committed. It never overwrites a secret. */
   put(name: string, secret: Uint8Array | string, options?: { readers?: string[] }): Promise<void>;
-  /** `as` is the user or client that asks. Default: the first user in the folder. */
+  /** `as` is the user or client that asks. Default: its first reader in the folder. */
   get(name: string, options?: { as?: string; viaCascade?: boolean }): Promise<Uint8Array>;
   list(): Promise<SecretListing[]>;
   /** Resolves once the round has committed. */
@@ -49,8 +49,9 @@ export function openSecrets({ dir, timeoutMs = 30_000 }: OpenOptions = {}): Secr
       await askRole(options, ['dealer'], 'put', { name, bytes, readers });
     },
 
-    async get(name, { as = firstReader(options.dir), viaCascade } = {}) {
-      const answer = await askFirst<Recovered>(options, [as], 'get', { name, viaCascade });
+    async get(name, { as, viaCascade } = {}) {
+      const reader = as ?? (await readerFor(options, name));
+      const answer = await askFirst<Recovered>(options, [reader], 'get', { name, viaCascade });
       if ('bytes' in answer) return answer.bytes;
       throw new HushbusError(`${quoted(name)} needs approval of proposal ${answer.proposal}`);
     },

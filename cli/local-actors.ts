@@ -18,9 +18,12 @@ export function localActors(dir: Folder, roles: readonly Role[]): string[] {
   throw new HushbusError(`this needs a ${listed(roles, 'or')}, and ${dir.root} has none`, 'usage');
 }
 
-/** Who recovers a secret unless another is named. */
-export function firstReader(dir: Folder): string {
-  return required(localActors(dir, ['user', 'client'])[0], 'a reader');
+/** Who recovers a secret unless another is named: the first of its readers that is here. */
+export async function readerFor(options: CommonOptions, secret: string): Promise<string> {
+  const here = localActors(options.dir, ['user', 'client']);
+  const readers =
+    here.length > 1 ? await askFirst<string[]>(options, here, 'readersOf', secret) : [];
+  return required(readers.find((name) => here.includes(name)) ?? here[0], 'a reader');
 }
 
 /**

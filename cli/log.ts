@@ -7,7 +7,7 @@ import { logFileName } from '../actors/runtime/log-copy.ts';
 import { exportLog, readerOf } from '../bus/log-file.ts';
 import { toHex } from '../domain/bytes.ts';
 import { HushbusError, messageOf } from '../domain/errors.ts';
-import { fileHeader, frameHeadBytes } from '../domain/log/log-file.ts';
+import { checkHeader, fileHeader, frameHeadBytes } from '../domain/log/log-file.ts';
 import type { Entry } from '../domain/log/replay.ts';
 import { counted } from '../domain/text.ts';
 import { type CommonOptions, command } from './command.ts';
@@ -48,6 +48,7 @@ const exportCommand = command('export', {
   .argument('<file>')
   .action(async (file: string, options: CommonOptions) => {
     requireOutFile(file);
+    refuseToOverwrite(file);
     const names = localActors(options.dir, allRoles);
     const { path, events, length } = await checkpointed(options, names).catch((error) => {
       const cause =
@@ -72,6 +73,16 @@ export const log = new Command('log')
   .addCommand(show)
   .addCommand(exportCommand)
   .addHelpText('after', '\nExamples:\n  hushbus log show --follow\n  hushbus log export audit.log');
+
+/** An earlier export may be replaced. Any other file is more likely a slip. */
+function refuseToOverwrite(path: string): void {
+  const existing = statSync(path, { throwIfNoEntry: false });
+  if (!existing?.isFile() || existing.size === 0) return;
+  const file = openSync(path, 'r');
+  const problem = checkHeader(readerOf(file));
+  closeSync(file);
+  if (problem) throw new HushbusError(`will not overwrite ${path}: ${problem}`, 'usage');
+}
 
 async function checkpointed(options: CommonOptions, names: string[]): Promise<Extent> {
   const { name, ...extent } = await askFirst<Omit<Extent, 'path'> & { name: string }>(

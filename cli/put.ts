@@ -33,6 +33,7 @@ export const put = command('put', {
     options.dir.requireDeployment();
     const { reader: readers, replace, requireApproval: needsApproval } = options;
     const bytes = await readSecret(file, options.timeout);
+    if (bytes.length === 0) say('Warning: the input was empty, so this secret has no bytes.');
     const request = { name, bytes, readers, replace, needsApproval };
     const dealt = await askRole<{ text: string; proposal?: number }>(
       options,

@@ -1,4 +1,3 @@
-import type { SecretListing } from '../actors/common/listings.ts';
 import { quoted } from '../domain/text.ts';
 import { command, repeated } from './command.ts';
 import { askFirst } from './local-actors.ts';
@@ -25,8 +24,7 @@ export const readers = command('readers', {
     const [add, remove] = [actorNames(options.add), actorNames(options.remove)];
 
     if (add.length + remove.length === 0) {
-      const secrets = await askFirst<SecretListing[]>(options, carriers, 'list');
-      const names = secrets.find((each) => each.name === name)?.readers ?? [];
+      const names = await askFirst<string[]>(options, carriers, 'readersOf', name);
       await output(names.map((reader) => `${reader}\n`).join(''));
     } else if (await proposeChange(options, { kind: 'readers', secret, name, add, remove })) {
       say(`Changed the readers of ${quoted(name)}.`);

@@ -16,6 +16,7 @@ import type { Folder } from '../config/folder.ts';
 import { loadFounding } from '../config/founding-file.ts';
 import { native } from '../domain/crypto/native.ts';
 import { HushbusError } from '../domain/errors.ts';
+import { readFounding } from '../domain/log/founding.ts';
 import { type CommonOptions, command } from './command.ts';
 
 export const run = command('run', {
@@ -83,12 +84,13 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
     destination({ fd: 2, sync: true, maxLength: 2 ** 20 }).on('error', () => {}),
   );
 
+  const founding = loadFounding(dir, config);
   const { role } = readCard(dir.card(name)).member;
   const { socks_port, exit_allow: exitAllow, upstream } = config.cascade;
   return startActor({
     name,
     role,
-    founding: loadFounding(dir, config),
+    founding,
     crypto:
       config.provider === 'native' ? native : (await import('../domain/crypto/noble.ts')).noble,
     bus: new NatsBus({ ...busOptions(dir, config, name), report: (news) => logger.info(news) }),
@@ -104,7 +106,9 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
         settings: config.cascade.settings,
         dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
         proxyPort:
-          role === 'user' ? (socks_port[dir.localActorsIn('user').indexOf(name)] ?? 0) : undefined,
+          role === 'user'
+            ? (socks_port[usersInOrder(dir, founding).indexOf(name)] ?? 0)
+            : undefined,
       },
     },
   });
@@ -122,6 +126,13 @@ async function dashboardCommands(
   const options = { folder: dir.actor(name), port: config.dashboard.port, drills: config.drills };
   const url = await serveDashboard(running, options);
   return { address: async () => url };
+}
+
+/** Founders first, so that admitting a user takes no port from one of them. */
+function usersInOrder(dir: Folder, founding: Uint8Array): string[] {
+  const here = dir.localActorsIn('user');
+  const founders = [...readFounding(native, founding).roster.keys()];
+  return [...new Set([...founders.filter((name) => here.includes(name)), ...here])];
 }
 
 function listenAddress(text: string): Address {

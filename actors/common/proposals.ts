@@ -43,6 +43,8 @@ export function proposalCommands(actor: Actor): Commands {
   return {
     secretId: async (name) => findSecret(actor, v.parse(v.string(), name)).id,
 
+    readersOf: async (name) => findSecret(actor, v.parse(v.string(), name)).readers,
+
     propose: (change, { signal }) => propose(actor, v.parse(changeSchema, change), signal),
 
     committee: async () => committeeOf(actor),

@@ -70,8 +70,8 @@ function noteOn(state: State, name: string, head: Head | undefined): string | un
   if (epoch < state.sharing.epoch) {
     return `missed a renewal, so it belongs to round ${epoch} until it is repaired`;
   }
-  if (lacks.length === 0) return undefined;
-  return `lacks ${lacks.length} of its shares${head ? '' : ', and is repaired when it returns'}`;
+  if (!head) return `start it, or if its folder is lost, run \`hushbus admit ${name}\``;
+  return lacks.length > 0 ? `lacks ${lacks.length} of its shares` : undefined;
 }
 
 function alarmsOf(actor: Actor, heads: Map<string, Head>): string[] {
@@ -79,7 +79,7 @@ function alarmsOf(actor: Actor, heads: Map<string, Head>): string[] {
     .filter(({ alarm }) => alarm !== undefined)
     .map(({ name, alarm, stopped }) => {
       const remedy = stopped ? `admit ${name}` : `freeze ${name}\`, then \`hushbus admit ${name}`;
-      return `someone else has a copy of the folder of ${name} (event ${alarm}). Run \`hushbus ${remedy}\`.`;
+      return `someone else has a copy of the folder of ${name}, or it was restored from a backup (event ${alarm}). Run \`hushbus ${remedy}\`.`;
     });
   const forks = [...heads]
     .filter(([, head]) => actor.presence.contradicts(head))

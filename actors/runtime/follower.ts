@@ -31,6 +31,7 @@ export class Follower {
 
   #place: Place;
   #end = 0;
+  #sawLoss = false;
   #isAtEnd = false;
   #isRestoring = false;
   #cancelRestore = () => {};
@@ -81,6 +82,7 @@ export class Follower {
   #startOver(): void {
     this.world.logger.warn('the bus has lost part of the log');
     this.#place = startOfLog;
+    this.#sawLoss = true;
     this.fork = undefined;
     this.#fallOut();
   }
@@ -92,6 +94,9 @@ export class Follower {
     this.#end = delivery.sequence;
     this.problem = undefined;
     this.inStep = !this.fork && this.#place.position === this.copy.replay.position;
+    if (this.inStep && this.#sawLoss)
+      this.world.logger.warn('the bus has its whole copy of the log again');
+    this.#sawLoss &&= !this.inStep;
     this.keepSnapshot();
     this.#planRestore(signal);
     this.conditions.notify();

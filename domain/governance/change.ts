@@ -94,7 +94,7 @@ export function describeChange(change: Change): string {
     return `reshare with threshold ${threshold}, adding ${listed(add.map(describeCard))}, removing ${listed(remove)}`;
   }
 
-  const secret = `${quoted(change.name)} (dealt at event ${change.secret})`;
+  const secret = `${quoted(change.name)} (requested at event ${change.secret})`;
   switch (change.kind) {
     case 'delete':
       return `delete ${secret}`;
@@ -104,7 +104,7 @@ export function describeChange(change: Change): string {
       return `let ${change.reader} recover ${secret} once`;
     case 'replace': {
       const approval = change.needsApproval ? 'with' : 'without';
-      return `replace ${secret} with the ${counted(change.size, 'byte')} dealt at event ${change.by}, for ${listed(change.readers)} to read ${approval} approval`;
+      return `replace ${secret} with the ${counted(change.size, 'byte')} requested at event ${change.by}, for ${listed(change.readers)} to read ${approval} approval`;
     }
   }
 }

@@ -58,14 +58,15 @@ test('each recovery of a guarded secret needs an approval of its own', async () 
 });
 
 test('an admitted user reads a secret only while it is among the readers', async () => {
-  await d.ok(['admit', 'user-2']);
+  assert.match((await d.run(['admit', 'clinet-2'])).stderr, 'Did you mean client-2?');
+  assert.match((await d.ok(['admit', 'user-2'])).stderr, 'Added user-2, a new user');
   await eventually(async () =>
     /user-2 is not a reader/.test((await d.run(['get', 'root', '--as', 'user-2'])).stderr),
   );
   await d.ok(['readers', 'root', '--add', 'user-2', '--remove', 'user-1']);
   assert.is((await d.ok(['readers', 'root'])).text, 'user-2\n');
-  assert.is(await get('root', '--as', 'user-2'), 'new');
-  assert.match((await d.run(['get', 'root'])).stderr, 'user-1 is not a reader');
+  assert.is(await get('root'), 'new');
+  assert.match((await d.run(['get', 'root', '--as', 'user-1'])).stderr, 'user-1 is not a reader');
 });
 
 test('a frozen client is left out, and comes back repaired under a new key', async () => {

@@ -107,6 +107,7 @@ test('mistakes get one line, the right exit status and no output', async () => {
   await assertFails(['get', 'absent'], 1, 'no secret named "absent"');
   await assertFails(['get', 'ssh', '--as', 'client-1'], 1, 'client-1 is not a reader');
   await assertFails(['corrupt', 'client-9'], 2, 'client-9 is not a client');
+  await assertFails(['log', 'export', keyFile], 2, 'will not overwrite');
   await assertFails(['audit', '--expect', 'x'], 2, 'not a checkpoint');
 });
 
