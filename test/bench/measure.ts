@@ -50,12 +50,12 @@ export function printRow(...cells) {
 
 /**
  * One row of the table. With a `peer`, the target is a ratio to it; without, it is the figure.
- * A peer that could not be measured is NaN.
+ * A peer that could not be measured is NaN, or 0 if it moved nothing.
  */
 export function report(work, ours, { peer, atLeast, atMost } = {}) {
   const [value, unit] = peer === undefined ? [ours, ''] : [ours / peer, 'x'];
   const target = atLeast ? `at least ${atLeast}${unit}` : atMost ? `at most ${atMost}${unit}` : '';
-  if (Number.isNaN(peer)) return printRow(work, figure(ours), 'absent', '', target);
+  if (Number.isNaN(peer) || peer === 0) return printRow(work, figure(ours), 'absent', '', target);
 
   const verdict = value >= (atLeast ?? 0) && value <= (atMost ?? Infinity) ? 'met' : 'MISSED';
   const comparison = peer === undefined ? ['', ''] : [figure(peer), `${value.toFixed(2)}x`];
