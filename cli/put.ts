@@ -33,7 +33,6 @@ export const put = command('put', {
     options.dir.requireDeployment();
     const { reader: readers, replace, requireApproval: needsApproval } = options;
     const bytes = await readSecret(file, options.timeout);
-    if (bytes.length === 0) say('Warning: the input was empty, so this secret has no bytes.');
     const request = { name, bytes, readers, replace, needsApproval };
     const dealt = await askRole<{ text: string; proposal?: number }>(
       options,
@@ -42,6 +41,7 @@ export const put = command('put', {
       request,
     );
     say(`${dealt.text}.`);
+    if (bytes.length === 0) say('Warning: the input was empty, so this secret has no bytes.');
     if (dealt.proposal === undefined) return;
 
     await output(`${dealt.proposal}\n`);
