@@ -24,6 +24,9 @@ for (const part of filters.length > 0 ? filters : ['']) {
   total.failed++;
 }
 
+// Tests start hundreds of processes, and each would parse these certificates for nothing.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 async function runFile(file) {
   const child = fork(join(here, 'run-file.ts'), [file], {
     execArgv: ['--import', 'tsx'],
