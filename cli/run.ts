@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setFlagsFromString } from 'node:v8';
 import { InvalidArgumentError, Option } from 'commander';
 import { destination, pino, stdTimeFunctions } from 'pino';
 import { AlreadyRunningError, type Commands, serveCommands } from '../actors/control/server.ts';
@@ -33,6 +34,8 @@ export const run = command('run', {
       .argParser(listenAddress),
   )
   .action(async (name: string, { dir, metrics }: CommonOptions & { metrics?: Address }) => {
+    // A larger young generation would only let more dead buffers pile up between collections.
+    setFlagsFromString('--semi-space-growth-factor=1');
     const stop = stopRequested();
     dir.requireActor(name);
     const config = loadConfig(dir);

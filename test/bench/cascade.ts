@@ -85,9 +85,13 @@ async function price(plotFile) {
 /** Four users keep 64 channels each busy, one way and then the other. */
 function memory() {
   return withCascade({ users: 4, setting: 'standing_channels = 0' }, async (ports, deployment) => {
+    let channels = 0;
+    const count = async () => {
+      channels = Math.max(channels, (await deployment.status()).cascade.channels);
+    };
     for (const direction of ['download', 'upload']) {
       const each = await Promise.all(
-        ports.map((port) => bulkMBps(port, direction, 64, 4 * durationMs)),
+        ports.map((port) => bulkMBps(port, direction, 64, 3 * durationMs, count)),
       );
       report(
         `Cascade, 256 channels of 4 users: ${direction}, MB/s`,
@@ -96,11 +100,9 @@ function memory() {
     }
     const { processes, cascade } = await deployment.status();
     const peaks = cascade.mixes.map((mix) => megabytesOf(processes[mix], 'VmHWM'));
-    report(
-      `Cascade, ${cascade.channels} channels open: the largest mix, peak MB`,
-      Math.max(...peaks),
-      { atMost: 200 },
-    );
+    report(`Cascade, ${channels} channels open: the largest mix, peak MB`, Math.max(...peaks), {
+      atMost: 200,
+    });
   });
 }
 
