@@ -18,6 +18,7 @@ import { launchBrowser, openPage, replayTo } from '../dashboard/browser.ts';
 import { deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
+import { median, timed } from './measure.ts';
 
 const wanted = Number(process.argv[2] ?? 100_000);
 const secrets = 10;
@@ -26,14 +27,7 @@ const deployment = deploymentAt(process.argv[3]);
 const folder = new Folder(deployment.dir);
 
 const show = (what, figure) => console.log(`${what.padEnd(44)} ${figure}`);
-const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const spread = (ms) => `median ${median(ms).toFixed(0)} ms, worst ${Math.max(...ms).toFixed(0)} ms`;
-
-async function timed(work) {
-  const start = performance.now();
-  await work();
-  return performance.now() - start;
-}
 
 function usageOf(pid) {
   const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(' ').slice(13, 15);
