@@ -2,8 +2,8 @@
 // bytes), its length and the part's offset (4 bytes each, big-endian), then the part's bytes.
 import { asBuffer, concat, sameBytes } from '../domain/bytes.ts';
 import { HushbusError } from '../domain/errors.ts';
+import { maxRecordBytes } from '../domain/log/log-file.ts';
 
-export const maxRecordBytes = 128 * 2 ** 20;
 export const recordIdBytes = 8;
 
 const magic = Buffer.from('hbp\x01', 'latin1');

@@ -1,13 +1,11 @@
 import { call } from '../actors/control/client.ts';
 import type { Folder } from '../config/folder.ts';
-import { unlessRefused } from '../domain/crypto/provider.ts';
-import { localActors } from './local-actors.ts';
 
 const answerMs = 2000;
 
 /** With its token. Undefined unless a dashboard of this folder is running. */
 export async function dashboardUrlOf(folder: Folder): Promise<string | undefined> {
-  const names = unlessRefused(() => localActors(folder, ['dashboard'])) ?? [];
+  const names = folder.localActorsIn('dashboard');
   const asked = names.map((name) => {
     const target = { name, socket: folder.socket(name) };
     return call(target, 'address', undefined, { timeoutMs: answerMs }).catch(() => {});

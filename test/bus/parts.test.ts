@@ -1,8 +1,9 @@
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Assembler, maxRecordBytes, partsOf } from '../../bus/parts.ts';
+import { Assembler, partsOf } from '../../bus/parts.ts';
 import { toHex } from '../../domain/bytes.ts';
+import { maxRecordBytes } from '../../domain/log/log-file.ts';
 import { seededRandom } from '../support/random.ts';
 
 const random = seededRandom('parts');
