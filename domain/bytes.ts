@@ -11,7 +11,7 @@ export function utf8(text: string): Uint8Array {
 }
 
 export function concat(parts: readonly Uint8Array[]): Uint8Array {
-  return Buffer.concat(parts);
+  return joinInto(Buffer.allocUnsafe(totalBytes(parts)), parts);
 }
 
 /**
@@ -19,13 +19,23 @@ export function concat(parts: readonly Uint8Array[]): Uint8Array {
  * goes along when one is cloned or sent by its `buffer`.
  */
 export function concatAlone(parts: readonly Uint8Array[]): Uint8Array {
-  const whole = Buffer.allocUnsafeSlow(parts.reduce((sum, part) => sum + part.length, 0));
-  let offset = 0;
+  return joinInto(Buffer.allocUnsafeSlow(totalBytes(parts)), parts);
+}
+
+/** Copies the parts into `whole`, one after another from `start`, and returns it. */
+export function joinInto(whole: Buffer, parts: readonly Uint8Array[], start = 0): Buffer {
+  let offset = start;
   for (const part of parts) {
     whole.set(part, offset);
     offset += part.length;
   }
   return whole;
+}
+
+export function totalBytes(parts: readonly Uint8Array[]): number {
+  let bytes = 0;
+  for (const part of parts) bytes += part.length;
+  return bytes;
 }
 
 /** Not constant-time: for public values only. */

@@ -1,6 +1,6 @@
 import { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
-import { concat } from '../../domain/bytes.ts';
+import { concat, totalBytes } from '../../domain/bytes.ts';
 import { ChannelError } from '../../domain/channel/alerts.ts';
 import type { Role } from '../../domain/channel/algorithms.ts';
 import type { SecureChannel } from '../../domain/channel/secure-channel.ts';
@@ -166,8 +166,16 @@ class ChannelStream extends Duplex {
   #send(data: Uint8Array, done: Done): void {
     if (!this.#transport.writable) this.#fail(new ChannelError('CLOSED', 'the peer has gone'));
     if (!this.#fault) this.#attempt(() => this.#channel.send(data));
+    // A small write waits a tick, to see whether close_notify can share its packet.
+    if (data.length < smallOutputBytes) process.nextTick(() => this.#hand(done, data.length));
+    else this.#hand(done);
+  }
+
+  /** Gives the transport what has been sealed, unless `_final` is about to. */
+  #hand(done: Done, waitingBytes?: number): void {
+    const last = this.writableEnded && this.writableLength === waitingBytes;
     if (this.#fault) this.#failWrite(done);
-    else if (this.#flush()) done();
+    else if (last || this.#flush()) done();
     else this.#blocked = done;
   }
 
@@ -177,8 +185,8 @@ class ChannelStream extends Duplex {
     const transport = this.#transport;
     if (pieces.length === 0 || !transport.writable) return true;
 
-    const bytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
-    if (bytes < smallOutputBytes || !transport._writev) return transport.write(concat(pieces));
+    if (totalBytes(pieces) < smallOutputBytes || !transport._writev)
+      return transport.write(concat(pieces));
     transport.cork();
     const last = pieces.pop();
     for (const piece of pieces) transport.write(piece);

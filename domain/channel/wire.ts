@@ -1,5 +1,5 @@
 // The presentation language of RFC 8446, section 3.
-import { asBuffer } from '../bytes.ts';
+import { asBuffer, joinInto, totalBytes } from '../bytes.ts';
 import { refuse } from './alerts.ts';
 
 /** How many bytes a number, or a vector's length, takes. */
@@ -73,13 +73,15 @@ export function uint(width: Width, value: number): Buffer {
 }
 
 export function vector(width: Width, ...parts: Uint8Array[]): Buffer {
-  const length = parts.reduce((sum, part) => sum + part.length, 0);
+  const length = totalBytes(parts);
   const bytes = Buffer.allocUnsafe(width + length);
-  let offset = bytes.writeUIntBE(length, 0, width);
-  for (const part of parts) {
-    bytes.set(part, offset);
-    offset += part.length;
-  }
+  return joinInto(bytes, parts, bytes.writeUIntBE(length, 0, width));
+}
+
+/** A code, then a vector. */
+export function tagged(codeWidth: Width, code: number, width: Width, body: Uint8Array): Buffer {
+  const bytes = Buffer.allocUnsafe(codeWidth + width + body.length);
+  bytes.set(body, bytes.writeUIntBE(body.length, bytes.writeUIntBE(code, 0, codeWidth), width));
   return bytes;
 }
 

@@ -35,7 +35,7 @@ export const native: CryptoProvider = {
   name: 'native',
 
   hash(name, ...parts) {
-    if (parts.length === 1 && parts[0]) return hashAtOnce(name, parts[0], 'buffer');
+    if (parts.length === 1 && parts[0]) return fromLatin1(hashAtOnce(name, parts[0], 'binary'));
     const hash = createHash(name);
     for (const part of parts) hash.update(part);
     return hash.digest();
@@ -57,8 +57,7 @@ export const native: CryptoProvider = {
   verifyEd25519(publicKey, message, signature) {
     if (publicKey.length !== 32 || signature.length !== 64) return false;
     if (sameBytes(signature.subarray(0, 32), neutralPoint)) return false;
-    const key = importPublic('Ed25519', publicKey);
-    return verify(null, message, key, signature) && isSigningKey(publicKey);
+    return verify(null, message, importEd25519(publicKey), signature) && isSigningKey(publicKey);
   },
 
   x25519(secret) {
@@ -146,7 +145,14 @@ function importPrivate(crv: Curve, secret: Uint8Array): KeyObject {
 }
 
 function exportPublic(key: KeyObject): Uint8Array {
-  return Buffer.from(createPublicKey(key).export({ format: 'jwk' }).x ?? '', 'base64url');
+  return Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url');
+}
+
+/** Node returns a digest as text six times faster than as a Buffer. */
+function fromLatin1(text: string): Uint8Array {
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < bytes.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
 }
 
 function base64url(bytes: Uint8Array): string {
@@ -158,19 +164,24 @@ function p256Jwk(point: Uint8Array) {
   return { kty: 'EC', crv: 'P-256', x, y };
 }
 
+const importEd25519 = remembered((key) => importPublic('Ed25519', key));
+
 const importP256 = remembered((point) => createPublicKey({ format: 'jwk', key: p256Jwk(point) }));
 
 const importSpki = remembered((spki) =>
   createPublicKey({ key: asBuffer(spki), format: 'der', type: 'spki' }),
 );
 
-/** Importing these keys costs more than verifying with them, and peers recur. */
+/** Importing a key can cost more than verifying with it, and peers recur. */
 function remembered(load: (encoded: Uint8Array) => KeyObject): typeof load {
-  const maxKeys = 64;
+  const maxKeys = 256;
   const keys = new Map<string, KeyObject>();
   return (encoded) => {
     const id = base64url(encoded);
-    const key = keys.get(id) ?? load(encoded);
+    const known = keys.get(id);
+    if (known) return known;
+
+    const key = load(encoded);
     if (keys.size >= maxKeys) keys.clear();
     keys.set(id, key);
     return key;

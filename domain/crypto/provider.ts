@@ -8,7 +8,7 @@ export type Random = (length: number) => Uint8Array;
 /** The primitives that the protocols use. Every provider gives the same results. */
 export interface CryptoProvider {
   readonly name: ProviderName;
-  /** The hash of the parts, joined. */
+  /** The hash of the parts, joined. That of a single part may leave a copy that cannot be wiped. */
   hash(name: HashName, ...parts: Uint8Array[]): Uint8Array;
   hmac(name: HashName, key: Uint8Array, ...parts: Uint8Array[]): Uint8Array;
   aead(name: AeadName, key: Uint8Array): Aead;

@@ -24,7 +24,7 @@ import {
   verifySignature,
 } from '../identity.ts';
 import { inCommon, type Settings } from '../settings.ts';
-import { parse, type Reader, uint, vector } from '../wire.ts';
+import { parse, type Reader, tagged, vector } from '../wire.ts';
 import type { Conversation, Step } from './conversation.ts';
 import { Extensions } from './extensions.ts';
 
@@ -42,6 +42,9 @@ export interface Claim {
 }
 
 export const minRsaBits = 2048;
+
+const contextOf = (signer: Role) => utf8(`${' '.repeat(64)}TLS 1.3, ${signer} CertificateVerify\0`);
+const signedContexts = { client: contextOf('client'), server: contextOf('server') };
 
 /** The forms in which we can show this identity. */
 export function formsOf(settings: Settings, identity: Identity): KeyForm[] {
@@ -117,7 +120,7 @@ export function readClaim(
 }
 
 export function signature({ credential, scheme }: Proof, message: Uint8Array): Uint8Array {
-  return concat([uint(2, scheme.code), vector(2, credential.sign(message, scheme))]);
+  return tagged(2, scheme.code, 2, credential.sign(message, scheme));
 }
 
 /** Reads a signature and checks it. Returns its scheme. */
@@ -152,7 +155,7 @@ export function* expectCertificateVerify(
 
 /** What CertificateVerify signs in TLS 1.3 (RFC 8446, section 4.4.3). */
 export function signedContent(signer: Role, transcriptHash: Uint8Array): Uint8Array {
-  return concat([utf8(`${' '.repeat(64)}TLS 1.3, ${signer} CertificateVerify\0`), transcriptHash]);
+  return concat([signedContexts[signer], transcriptHash]);
 }
 
 /** Only authentication after the handshake has a context, and we never agree to that. */

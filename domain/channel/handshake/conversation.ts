@@ -5,7 +5,7 @@ import { type Role, type Suite, tls13 } from '../algorithms.ts';
 import { Framer } from '../framer.ts';
 import { RecordLayer } from '../record/layer.ts';
 import type { Settings } from '../settings.ts';
-import { namesByCode, uint, vector } from '../wire.ts';
+import { namesByCode, tagged } from '../wire.ts';
 
 const messageCodes = {
   hello_request: 0,
@@ -56,7 +56,7 @@ export class MessageReader extends Framer {
     const type =
       messageNames.get(bytes.readUInt8(0)) ??
       refuse('unexpected_message', `the peer sent a message of the unknown type ${bytes[0]}`);
-    return { type, body: Buffer.from(bytes.subarray(4)) };
+    return { type, body: concat([bytes.subarray(4)]) };
   }
 }
 
@@ -198,5 +198,5 @@ export class Conversation {
 }
 
 function encodeMessage(type: MessageName, body: Uint8Array): Uint8Array {
-  return concat([uint(1, messageCodes[type]), vector(3, body)]);
+  return tagged(1, messageCodes[type], 3, body);
 }

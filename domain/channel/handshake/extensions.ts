@@ -1,6 +1,6 @@
-import { concat, utf8 } from '../../bytes.ts';
+import { utf8 } from '../../bytes.ts';
 import { refuse } from '../alerts.ts';
-import { namesByCode, parse, type Reader, uint, vector } from '../wire.ts';
+import { namesByCode, parse, type Reader, tagged, vector } from '../wire.ts';
 
 const extensionCodes = {
   server_name: 0,
@@ -87,7 +87,7 @@ export function encodeExtensions(values: ExtensionValues): Uint8Array {
   let name: ExtensionName;
   for (name in values) {
     const body = values[name];
-    if (body) parts.push(uint(2, extensionCodes[name]), vector(2, body));
+    if (body) parts.push(tagged(2, extensionCodes[name], 2, body));
   }
   return vector(2, ...parts);
 }
@@ -102,7 +102,7 @@ export function readKeyShare(reader: Reader): KeyShare {
 }
 
 export function encodeKeyShare({ group, share }: KeyShare): Uint8Array {
-  return concat([uint(2, group), vector(2, share)]);
+  return tagged(2, group, 2, share);
 }
 
 export function readProtocols(reader: Reader): string[] {

@@ -1,5 +1,5 @@
 // The key schedule of TLS 1.3 (RFC 8446, section 7.1), without pre-shared keys.
-import { concat } from '../../bytes.ts';
+import { concat, utf8 } from '../../bytes.ts';
 import type { CryptoProvider, HashName } from '../../crypto/provider.ts';
 import { refuse } from '../alerts.ts';
 import { hashBytes, otherRole, type Role, type Suite } from '../algorithms.ts';
@@ -9,6 +9,21 @@ import { Extensions } from './extensions.ts';
 import type { Session } from './session.ts';
 
 type Secrets = Record<Role, Uint8Array>;
+
+const labelOf = (name: string) => utf8(`tls13 ${name}`);
+const labels = {
+  clientHandshake: labelOf('c hs traffic'),
+  serverHandshake: labelOf('s hs traffic'),
+  clientTraffic: labelOf('c ap traffic'),
+  serverTraffic: labelOf('s ap traffic'),
+  exporterMaster: labelOf('exp master'),
+  derived: labelOf('derived'),
+  finished: labelOf('finished'),
+  exporter: labelOf('exporter'),
+  update: labelOf('traffic upd'),
+  key: labelOf('key'),
+  iv: labelOf('iv'),
+};
 
 /** The keys from ServerHello to the client's Finished. Making one protects both directions. */
 export class HandshakeKeys {
@@ -30,8 +45,8 @@ export class HandshakeKeys {
     const hash = talk.transcriptHash(suite);
     const derive = this.#derive.bind(this, this.#secret, hash);
     this.#traffic = {
-      client: talk.guard(derive('c hs traffic', 'CLIENT_HANDSHAKE_TRAFFIC_SECRET')),
-      server: talk.guard(derive('s hs traffic', 'SERVER_HANDSHAKE_TRAFFIC_SECRET')),
+      client: talk.guard(derive(labels.clientHandshake, 'CLIENT_HANDSHAKE_TRAFFIC_SECRET')),
+      server: talk.guard(derive(labels.serverHandshake, 'SERVER_HANDSHAKE_TRAFFIC_SECRET')),
     };
     useSecret(talk, suite, 'server', this.#traffic.server);
     useSecret(talk, suite, 'client', this.#traffic.client);
@@ -50,12 +65,14 @@ export class HandshakeKeys {
     const [talk, suite] = [this.#talk, this.#suite];
     const { crypto } = talk.settings;
     const { zeros, emptyHash } = constantsOf(crypto, suite.hash);
-    const salt = talk.guard(expandLabel(crypto, suite.hash, this.#secret, 'derived', emptyHash));
+    const salt = talk.guard(
+      expandLabel(crypto, suite.hash, this.#secret, labels.derived, emptyHash),
+    );
     const master = talk.guard(crypto.hmac(suite.hash, salt, zeros));
     const derive = this.#derive.bind(this, master, talk.transcriptHash(suite));
-    const client = talk.guard(derive('c ap traffic', 'CLIENT_TRAFFIC_SECRET_0'));
-    const server = talk.guard(derive('s ap traffic', 'SERVER_TRAFFIC_SECRET_0'));
-    const exporter = talk.guard(derive('exp master', 'EXPORTER_SECRET'));
+    const client = talk.guard(derive(labels.clientTraffic, 'CLIENT_TRAFFIC_SECRET_0'));
+    const server = talk.guard(derive(labels.serverTraffic, 'SERVER_TRAFFIC_SECRET_0'));
+    const exporter = talk.guard(derive(labels.exporterMaster, 'EXPORTER_SECRET'));
 
     useSecret(talk, suite, 'server', server);
     return () => {
@@ -65,7 +82,12 @@ export class HandshakeKeys {
     };
   }
 
-  #derive(from: Uint8Array, transcriptHash: Uint8Array, label: string, logAs: string): Uint8Array {
+  #derive(
+    from: Uint8Array,
+    transcriptHash: Uint8Array,
+    label: Uint8Array,
+    logAs: string,
+  ): Uint8Array {
     const { crypto } = this.#talk.settings;
     const secret = expandLabel(crypto, this.#suite.hash, from, label, transcriptHash);
     this.#talk.logSecret(logAs, this.#clientRandom, secret);
@@ -74,7 +96,7 @@ export class HandshakeKeys {
 
   #verifyData(sender: Role): Uint8Array {
     const [{ crypto }, { hash }] = [this.#talk.settings, this.#suite];
-    const key = expandLabel(crypto, hash, this.#traffic[sender], 'finished', noBytes);
+    const key = expandLabel(crypto, hash, this.#traffic[sender], labels.finished, noBytes);
     return crypto.hmac(hash, this.#talk.guard(key), this.#talk.transcriptHash(this.#suite));
   }
 }
@@ -118,8 +140,8 @@ class Session13 implements Session {
 
   exportKey(label: string, length: number, context: Uint8Array = noBytes): Uint8Array {
     const [{ crypto }, { hash }] = [this.#talk.settings, this.#suite];
-    const secret = expandLabel(crypto, hash, this.#exporter, label, crypto.hash(hash));
-    return expandLabel(crypto, hash, secret, 'exporter', crypto.hash(hash, context), length);
+    const secret = expandLabel(crypto, hash, this.#exporter, labelOf(label), crypto.hash(hash));
+    return expandLabel(crypto, hash, secret, labels.exporter, crypto.hash(hash, context), length);
   }
 
   wipe(): void {
@@ -129,7 +151,7 @@ class Session13 implements Session {
   #ratchet(sender: Role): void {
     const { crypto } = this.#talk.settings;
     const old = this.#traffic[sender];
-    this.#traffic[sender] = expandLabel(crypto, this.#suite.hash, old, 'traffic upd', noBytes);
+    this.#traffic[sender] = expandLabel(crypto, this.#suite.hash, old, labels.update, noBytes);
     old.fill(0);
     useSecret(this.#talk, this.#suite, sender, this.#traffic[sender]);
   }
@@ -145,7 +167,7 @@ function constantsOf(crypto: CryptoProvider, hash: HashName): Constants {
 
   const [zeros, emptyHash] = [Buffer.alloc(hashBytes[hash]), crypto.hash(hash)];
   const early = crypto.hmac(hash, zeros, zeros);
-  const handshakeSalt = expandLabel(crypto, hash, early, 'derived', emptyHash);
+  const handshakeSalt = expandLabel(crypto, hash, early, labels.derived, emptyHash);
   constants.set(crypto, { ...known, [hash]: { zeros, emptyHash, handshakeSalt } });
   return { zeros, emptyHash, handshakeSalt };
 }
@@ -155,18 +177,16 @@ function expandLabel(
   crypto: CryptoProvider,
   hash: HashName,
   secret: Uint8Array,
-  label: string,
+  label: Uint8Array,
   context: Uint8Array,
   length: number = hashBytes[hash],
 ): Uint8Array {
-  const name = `tls13 ${label}`;
-  const nameBytes = Buffer.byteLength(name);
-  const info = Buffer.allocUnsafe(5 + nameBytes + context.length);
+  const info = Buffer.allocUnsafe(5 + label.length + context.length);
   info.writeUInt16BE(length);
-  info[2] = nameBytes;
-  info.write(name, 3);
-  info[3 + nameBytes] = context.length;
-  info.set(context, 4 + nameBytes);
+  info[2] = label.length;
+  info.set(label, 3);
+  info[3 + label.length] = context.length;
+  info.set(context, 4 + label.length);
 
   // HKDF's block counter is the last byte.
   let [output, block]: Uint8Array[] = [];
@@ -175,14 +195,14 @@ function expandLabel(
     block = block ? crypto.hmac(hash, secret, block, info) : crypto.hmac(hash, secret, info);
     output = output ? concat([output, block]) : block;
   }
-  return output.subarray(0, length);
+  return output.length === length ? output : output.subarray(0, length);
 }
 
 /** Protects what `sender` sends from now on. */
 function useSecret(talk: Conversation, suite: Suite, sender: Role, secret: Uint8Array): void {
-  const expand = (label: string, length: number) =>
+  const expand = (label: Uint8Array, length: number) =>
     expandLabel(talk.settings.crypto, suite.hash, secret, label, noBytes, length);
-  const keys = { key: expand('key', suite.keyBytes), iv: expand('iv', suite.ivBytes) };
+  const keys = { key: expand(labels.key, suite.keyBytes), iv: expand(labels.iv, suite.ivBytes) };
   talk.records.setPending(suite.name, { [sender]: keys });
   if (sender === talk.role) talk.changeWriteKeys();
   else talk.changeReadKeys();

@@ -88,10 +88,12 @@ export class RecordCipher {
   /** The IV, extended with zeros, XOR the sequence number. */
   #nextNonce(): Buffer {
     const nonce = this.#nonce;
-    const [high, low] = [nonce.length - 8, nonce.length - 4];
-    nonce.fill(0, high).set(this.#keys.iv);
-    nonce.writeInt32BE(nonce.readInt32BE(high) ^ (this.sequence / 2 ** 32), high);
-    nonce.writeInt32BE(nonce.readInt32BE(low) ^ this.sequence, low);
+    const { iv } = this.#keys;
+    let rest = this.sequence;
+    for (let index = nonce.length - 1; index >= 0; index--) {
+      nonce[index] = (iv[index] ?? 0) ^ (rest % 256);
+      rest = Math.floor(rest / 256);
+    }
     return nonce;
   }
 
