@@ -28,6 +28,8 @@ export function startServer(
   const server = spawn('/bin/sh', ['-c', withWatcher, 'sh', binary, '-c', configFile], {
     stdio: ['ignore', 'ignore', 'pipe', 'pipe'],
     detached: true,
+    // At Go's default of 100, collecting takes a third of the server's time under a busy cascade.
+    env: { GOGC: '400', ...process.env },
   });
   const watcher = server.stdio[3];
   if (watcher instanceof Writable) {

@@ -17,8 +17,8 @@ interface Recipient {
 }
 
 const signatureBytes = 64;
-/** The NATS client regrows its buffer for a large message, and the server holds it until whole. */
-const maxPartBytes = 256 * 1024;
+/** A socket is read 64 KiB at a time, and the NATS client regrows its buffer for each read. */
+const maxPartBytes = 63 * 1024;
 
 /** Carries the cascade's messages, of any size, and signs all that no layer authenticates. */
 export class Courier {

@@ -25,6 +25,9 @@ const reasons: Record<CloseReason, string> = {
   full: 'the first mix has no room for another channel',
 };
 
+/** Opening this many cells, and passing on what they hold, adds a millisecond to the reaction. */
+const cellsPerMs = 16;
+
 /** A user's channels and their rounds: each reply is answered after the reaction time. */
 export class UserLink {
   readonly channels = new Map<number, UserChannel>();
@@ -104,7 +107,8 @@ export class UserLink {
     const called: UserChannel[] = [];
     // The wait starts before any cell is opened, so that what they hold does not lengthen it.
     if (call.count > 0) {
-      clock.after(this.#settings.reactionMs, () => this.#answer(call, boundary, called));
+      const waitMs = this.#settings.reactionMs + Math.floor(replies.cells.length / cellsPerMs);
+      clock.after(waitMs, () => this.#answer(call, boundary, called));
     }
 
     const nowMs = clock.now();

@@ -6,7 +6,7 @@ import { permittedAddress } from '../../domain/cascade/exit-policy.ts';
 import { type Failure, StreamError } from '../../domain/cascade/stream-error.ts';
 import { type Exchange, upstreamExchanges } from '../../domain/cascade/upstream.ts';
 import { codeOf } from '../../domain/errors.ts';
-import { sweepWhileCrowded } from './sweep.ts';
+import { sweepWhileCrowded } from '../heap.ts';
 
 interface ExitSettings {
   readonly exitAllow: readonly string[];

@@ -49,7 +49,7 @@ const interactive: CascadeSettings = {
   floorLength: 4096,
   maxBatchBytes: 2 * 1024 * 1024,
   minVolumePerChannel: 1,
-  minFilledChannels: 0.5,
+  minFilledChannels: 0.9,
   g: 0.9,
   pipelineDepth: 3,
   reactionMs: 1,

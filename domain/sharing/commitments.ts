@@ -1,6 +1,7 @@
 // Pedersen commitments on ristretto255.
 import { ristretto255, ristretto255_hasher } from '@noble/curves/ed25519.js';
-import { concat, split, utf8 } from '../bytes.ts';
+import { concat, sameBytes, split, utf8 } from '../bytes.ts';
+import { unlessRefused } from '../crypto/provider.ts';
 import { required } from '../errors.ts';
 import type { Share } from './polynomial.ts';
 
@@ -55,23 +56,30 @@ export function sumCommitments(
 /** State holds points as bytes. Decoding costs twenty additions, so each is decoded once. */
 const decoded = new WeakMap<Uint8Array, Commitments>();
 
+/** A contributor meets its own commitments again, in other memory, when they come from the log. */
+let lastEncoded: Uint8Array = new Uint8Array();
+
+/** Every renewal commits to zero, which needs no square root in either direction. */
+const zeroBytes = new Uint8Array(pointBytes);
+
 export function encodePoints(points: Commitments): Uint8Array {
-  const bytes = concat(points.map((point) => point.toBytes()));
-  decoded.set(bytes, points);
-  return bytes;
+  lastEncoded = concat(points.map((point) => (point.is0() ? zeroBytes : point.toBytes())));
+  decoded.set(lastEncoded, points);
+  return lastEncoded;
 }
 
 /** Undefined unless every point is canonical. */
 export function decodePoints(bytes: Uint8Array): Commitments | undefined {
-  try {
-    const points =
-      decoded.get(bytes) ??
-      split(bytes, pointBytes).map((point) => ristretto255.Point.fromBytes(point));
-    decoded.set(bytes, points);
-    return points;
-  } catch {
-    return undefined;
-  }
+  const points =
+    decoded.get(bytes) ??
+    (sameBytes(bytes, lastEncoded) ? decoded.get(lastEncoded) : undefined) ??
+    unlessRefused(() => split(bytes, pointBytes).map(decodePoint));
+  if (points) decoded.set(bytes, points);
+  return points;
+}
+
+function decodePoint(bytes: Uint8Array): Point {
+  return sameBytes(bytes, zeroBytes) ? ZERO : ristretto255.Point.fromBytes(bytes);
 }
 
 /** For points that the fold has already accepted. */

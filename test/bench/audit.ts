@@ -9,7 +9,7 @@ import { fileHeader, frame } from '../../domain/log/log-file.ts';
 import { mainScript } from '../support/deployment.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { ScriptedLog } from '../support/scripted-log.ts';
-import { median, medianOf, report } from './measure.ts';
+import { inTurns, median, report } from './measure.ts';
 
 const folder = scratchFolder();
 const log = new ScriptedLog();
@@ -72,12 +72,14 @@ function bareVerificationsPerSecond() {
 }
 
 const shortLog = exportWith(100_000);
-const runs = [1, 2, 3].map(() => audit(shortLog, 100_000));
-const short = {
-  seconds: median(runs.map((run) => run.seconds)),
-  megabytes: median(runs.map((run) => run.megabytes)),
+const peaks = [];
+const auditShort = () => {
+  const { seconds, megabytes } = audit(shortLog, 100_000);
+  peaks.push(megabytes);
+  return seconds;
 };
-const peer = await medianOf(3, bareVerificationsPerSecond);
+const [seconds, peer] = await inTurns(5, [auditShort, bareVerificationsPerSecond]);
+const short = { seconds, megabytes: median(peaks) };
 report('Audit of 100,000 small events, events/s', 100_000 / short.seconds, { peer, atLeast: 1 });
 
 if (process.argv[2] !== 'short') {

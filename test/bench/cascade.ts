@@ -5,12 +5,12 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deploymentAt } from '../support/deployment.ts';
-import { median, megabytesOf, report } from './measure.ts';
+import { inTurns, median, megabytesOf, report } from './measure.ts';
 import { pricePlot } from './price-plot.ts';
 import { bulkMBps, echoMs, idleUsers } from './socks-load.ts';
 
-const rounds = Number(process.env.BENCH_ROUNDS ?? 3);
-const durationMs = 3000;
+const rounds = 5;
+const durationMs = 2500;
 const torPort = Number(process.env.TOR_SOCKS_PORT);
 
 async function withCascade({ users = 1, setting = '' }, work) {
@@ -47,15 +47,9 @@ function speed(only = '') {
   return withCascade({}, async ([port]) => {
     for (const [name, load, target] of loads.filter(([name]) => name.includes(only))) {
       const ports = torPort ? [port, torPort] : [port];
-      const samples = ports.map(() => []);
-      for (let round = 0; round < rounds; round++) {
-        for (const [index, each] of ports.entries()) {
-          samples[index].push(await load(each));
-          // What the last load left in buffers must not be charged to the next.
-          await sleep(1000);
-        }
-      }
-      const [ours, peer = Number.NaN] = samples.map(median);
+      // What one load leaves in buffers must not be charged to the next.
+      const samplers = ports.map((each) => () => load(each).finally(() => sleep(1000)));
+      const [ours, peer = Number.NaN] = await inTurns(rounds, samplers);
       report(`Cascade beside Tor: ${name}`, ours, { peer, ...target });
     }
   });

@@ -12,13 +12,13 @@ import { channelFactory } from '../../dist/domain/channel/secure-channel.js';
 import { native } from '../../dist/domain/crypto/native.js';
 import { certified } from '../support/certificates.ts';
 import { connectTo, portOf, readAll } from '../support/sockets.ts';
-import { median, report } from './measure.ts';
+import { inTurns, report } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
 const [suite, group] = ['TLS_AES_128_GCM_SHA256', 'X25519'];
-const rounds = 5;
-const bulkBytes = 2 ** 30;
-const handshakes = 2000;
+const [warmUpRounds, rounds] = [5, 11];
+const bulkBytes = 2 ** 29;
+const handshakes = 1000;
 const handshakesAtOnce = 16;
 
 /** Each makes one end from its own PEM files and the other's, of which a client may have none. */
@@ -105,19 +105,17 @@ async function shakeHands({ transfer }) {
   return handshakes;
 }
 
-/** The median rates, after one round to warm up. */
+/** The median rates, once the compiler has settled. */
 async function compare(work, kind, mutual) {
   const ends = await Promise.all(Object.keys(stacks).map((stack) => start(stack, kind, mutual)));
-  const rates = ends.map(() => []);
-  for (let round = 0; round <= rounds; round++) {
-    for (const [index, end] of ends.entries()) {
-      const started = performance.now();
-      const amount = await work(end);
-      if (round > 0) rates[index].push((1000 * amount) / (performance.now() - started));
-    }
-  }
+  const samplers = ends.map((end) => async () => {
+    const started = performance.now();
+    return (1000 * (await work(end))) / (performance.now() - started);
+  });
+  await inTurns(warmUpRounds, samplers);
+  const rates = await inTurns(rounds, samplers);
   for (const end of ends) end.stop();
-  return rates.map(median);
+  return rates;
 }
 
 const rows = [

@@ -19,6 +19,15 @@ export async function medianOf(count, sample) {
   return median(samples);
 }
 
+/** Each sampler's median. They take turns, so that a slow spell of the machine falls on all. */
+export async function inTurns(count, samplers) {
+  const samples = samplers.map(() => []);
+  for (let turn = 0; turn < count; turn++) {
+    for (const [index, sample] of samplers.entries()) samples[index].push(await sample());
+  }
+  return samples.map(median);
+}
+
 /** The time that all the threads of a process have spent on a core. */
 export function cpuMsOf(pid) {
   const threads = readdirSync(`/proc/${pid}/task`);

@@ -1,5 +1,6 @@
 // A stream of known bytes that costs almost nothing to make or check.
 import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { seededRandom } from '../support/random.ts';
 
 const writeBytes = 65_536;
@@ -16,9 +17,11 @@ function patternOf(seed) {
   return patterns.get(seed);
 }
 
-export async function sendPattern(stream, seed, bytes) {
+/** It waits while it has sent more than `allowed()` bytes. */
+export async function sendPattern(stream, seed, bytes, allowed = () => bytes) {
   const pattern = patternOf(seed);
   for (let sent = 0; sent < bytes; sent += writeBytes) {
+    while (sent > allowed() && !stream.destroyed) await sleep(5);
     const start = sent % periodBytes;
     const piece = pattern.subarray(start, start + Math.min(writeBytes, bytes - sent));
     if (!stream.write(piece)) await once(stream, 'drain');

@@ -9,6 +9,8 @@ import { median } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
 const warmUpMs = 500;
+/** How far a sender may run ahead. On a new circuit, Tor takes in gigabytes and delivers nothing. */
+const maxLeadBytes = 4 * 2 ** 20;
 const ignore = () => {};
 
 function openAll(proxyPort, port, users, first = 0) {
@@ -44,17 +46,19 @@ export async function bulkMBps(proxyPort, direction, users, durationMs, during =
   const opened = await openAll(proxyPort, await portOf(server), users);
   while (accepted.length < users) await sleep(1);
   const [senders, receivers] = direction === 'download' ? [accepted, opened] : [opened, accepted];
+  let arrived = 0;
+  for (const socket of receivers) socket.on('data', (chunk) => (arrived += chunk.length));
+  const allowed = () => arrived / users + maxLeadBytes;
   const transfers = [
-    ...senders.map((socket) => sendPattern(socket, 'socks', Number.POSITIVE_INFINITY)),
+    ...senders.map((socket) => sendPattern(socket, 'socks', Number.POSITIVE_INFINITY, allowed)),
     ...receivers.map((socket) => checkPattern(socket, 'socks')),
   ];
   const meanwhile = (work) => Promise.race([work, ...transfers]);
-  const received = () => receivers.reduce((sum, socket) => sum + socket.bytesRead, 0);
 
   await meanwhile(sleep(warmUpMs));
-  const [startMs, before] = [performance.now(), received()];
+  const [startMs, before] = [performance.now(), arrived];
   await meanwhile(sleep(durationMs));
-  const rate = (received() - before) / (performance.now() - startMs) / 1000;
+  const rate = (arrived - before) / (performance.now() - startMs) / 1000;
   await meanwhile(during());
 
   for (const socket of [...opened, ...accepted]) socket.on('error', ignore).resetAndDestroy();

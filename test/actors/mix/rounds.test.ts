@@ -98,7 +98,9 @@ test('a busy user and an idle one send alike, across boundaries too', async () =
   const sent = cascade.sent.slice(start);
   const shape = (user) =>
     sent.flatMap(({ from, to, atMs, bytes }) =>
-      [from, to].includes(user) ? `${overheard(bytes).kind} ${bytes.length} at ${atMs}` : [],
+      [from, to].includes(user)
+        ? `${overheard(bytes)?.kind ?? 'part'} ${bytes.length} at ${atMs}`
+        : [],
     );
   assert.ok(shape('user-1').filter((line) => line.startsWith('changes')).length >= 4);
   assert.equal(shape('user-1'), shape('user-2'));

@@ -1,5 +1,4 @@
-// V8 lets 64 MB of dead buffers gather before it collects them. On top of the live buffers of
-// hundreds of connections that is too much, so a crowded exit collects sooner.
+// How an actor's process collects garbage. Nothing but speed and memory depends on this.
 import type { Socket } from 'node:net';
 import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -11,7 +10,23 @@ const lookEveryMs = 50;
 let connections = 0;
 let timer: NodeJS.Timeout | undefined;
 
-/** Counts this connection towards the crowd until it closes. */
+/** A larger young generation would only let more dead buffers pile up between collections. */
+export function keepYoungHeapSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+}
+
+/**
+ * For actors that carry streams. V8 counts buffers against a limit that it sets by the size of
+ * the heap, which is small here: left alone, it marks without pause and halves the throughput.
+ */
+export function collectSeldom(): void {
+  setFlagsFromString('--heap-growing-percent=250');
+}
+
+/**
+ * Counts this connection towards a crowd until it closes. Dead buffers on top of the live ones of
+ * hundreds of connections are too much, so a crowded process collects sooner.
+ */
 export function sweepWhileCrowded(socket: Socket): void {
   if (++connections > crowd) timer ??= startSweeping();
   socket.once('close', () => {
