@@ -1,6 +1,7 @@
-// Pedersen commitments on ristretto255.
+// Pedersen commitments on ristretto255. The dashboard's page decodes them too, and has no Buffer.
 import { ristretto255, ristretto255_hasher } from '@noble/curves/ed25519.js';
-import { concat, sameBytes, split, utf8 } from '../bytes.ts';
+import { equalBytes } from '@noble/curves/utils.js';
+import { concat, split, utf8 } from '../bytes.ts';
 import { unlessRefused } from '../crypto/provider.ts';
 import { required } from '../errors.ts';
 import type { Share } from './polynomial.ts';
@@ -72,14 +73,14 @@ export function encodePoints(points: Commitments): Uint8Array {
 export function decodePoints(bytes: Uint8Array): Commitments | undefined {
   const points =
     decoded.get(bytes) ??
-    (sameBytes(bytes, lastEncoded) ? decoded.get(lastEncoded) : undefined) ??
+    (equalBytes(bytes, lastEncoded) ? decoded.get(lastEncoded) : undefined) ??
     unlessRefused(() => split(bytes, pointBytes).map(decodePoint));
   if (points) decoded.set(bytes, points);
   return points;
 }
 
 function decodePoint(bytes: Uint8Array): Point {
-  return sameBytes(bytes, zeroBytes) ? ZERO : ristretto255.Point.fromBytes(bytes);
+  return equalBytes(bytes, zeroBytes) ? ZERO : ristretto255.Point.fromBytes(bytes);
 }
 
 /** For points that the fold has already accepted. */
