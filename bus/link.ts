@@ -100,7 +100,7 @@ export class Link {
         const refused = codeOf(error) === 'AUTHORIZATION_VIOLATION';
         retryMs = refused ? refusedRetryMs : Math.min(retryMs * 1.5, slowestRetryMs);
         this.#note(
-          refused ? `it does not accept the nkey of ${this.#options.name}` : causeOf(error),
+          refused ? `it does not accept the nkey of ${this.#options.name}` : natsCause(error),
         );
       }
       await sleep(retryMs, undefined, { signal }).catch(() => {});
@@ -149,7 +149,7 @@ export class Link {
 }
 
 /** A failure of the NATS client, in words. */
-export function causeOf(error: unknown): string {
+export function natsCause(error: unknown): string {
   if (!(error instanceof NatsError)) return messageOf(error);
   if (error.api_error) return error.api_error.description;
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NatsError, StorageType, type StreamInfo } from 'nats';
 import { codeOf, HushbusError } from '../domain/errors.ts';
-import { causeOf, type Session } from './link.ts';
+import { natsCause, type Session } from './link.ts';
 import { streamName, streamSubjects } from './subjects.ts';
 
 const apiTimeoutMs = 2000;
@@ -54,7 +54,7 @@ export async function patiently<T>(
       signal?.throwIfAborted();
       session.broken.throwIfAborted();
       if (performance.now() < deadline) continue;
-      throw new HushbusError(`cannot read the log on NATS: ${causeOf(error)}`);
+      throw new HushbusError(`cannot read the log on NATS: ${natsCause(error)}`);
     }
   }
 }
@@ -83,7 +83,7 @@ export async function store(
       session.broken.throwIfAborted();
       if (unheard && performance.now() < deadline) continue;
       const hint = codeOf(error) === 'TIMEOUT' ? ', as happens when its disk is full' : '';
-      throw new HushbusError(`NATS did not store an event: ${causeOf(error)}${hint}`);
+      throw new HushbusError(`NATS did not store an event: ${natsCause(error)}${hint}`);
     }
   }
 }

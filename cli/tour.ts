@@ -1,15 +1,15 @@
 // What the demo needs: a temporary deployment, and commands run on it in plain sight.
+
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { extname, join } from 'node:path';
+import { join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { buffer, text } from 'node:stream/consumers';
 import { HushbusError } from '../domain/errors.ts';
+import { mainScript } from './main-script.ts';
 import { output } from './terminal.ts';
-
-const mainScript = join(import.meta.dirname, `main${extname(import.meta.filename)}`);
 
 interface Ran {
   readonly status: number | null;

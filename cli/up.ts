@@ -1,5 +1,4 @@
 import { existsSync } from 'node:fs';
-import { extname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as v from 'valibot';
 import type { Commands } from '../actors/control/server.ts';
@@ -19,6 +18,7 @@ import { type CommonOptions, command, repeated } from './command.ts';
 import { dashboardUrlOf } from './dashboard-url.ts';
 import { holdingFolder } from './folder-lock.ts';
 import { foundOnThisMachine, usualHeadcount, usualThreshold } from './founding.ts';
+import { mainScript } from './main-script.ts';
 import { OwnServer } from './own-server.ts';
 import { describeProxy, proxiesOf } from './proxies.ts';
 import { output, progress, say } from './terminal.ts';
@@ -26,8 +26,6 @@ import { output, progress, say } from './terminal.ts';
 interface UpOptions extends CommonOptions {
   readonly except?: readonly string[];
 }
-
-const mainScript = join(import.meta.dirname, `main${extname(import.meta.filename)}`);
 
 export const up = command('up', {
   summary: "run NATS and this folder's actors until stopped, founding a deployment if needed",

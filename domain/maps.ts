@@ -23,3 +23,13 @@ export function filterValues<K, V>(
 ): ReadonlyMap<K, V> {
   return new Map([...map].filter(([, value]) => keep(value)));
 }
+
+/** The entry that must give way to a new one: the oldest that counts, once `most` of them do. */
+export function oldestIfFull<V>(
+  map: ReadonlyMap<unknown, V>,
+  most: number,
+  counts: (value: V) => boolean,
+): V | undefined {
+  const counted = [...map.values()].filter(counts);
+  return counted.length < most ? undefined : counted[0];
+}

@@ -32,7 +32,7 @@ export async function dial({ host, port }: Endpoint, timeoutMs: number): Promise
     return socket;
   } catch (error) {
     socket.destroy();
-    throw new HushbusError(`cannot reach ${host}:${port}: ${causeOf(error)}`);
+    throw new HushbusError(`cannot reach ${host}:${port}: ${socketCause(error)}`);
   }
 }
 
@@ -56,7 +56,7 @@ export async function accept(
   try {
     await once(server.listen(port, bare(host)), 'listening');
   } catch (error) {
-    throw new HushbusError(`cannot listen on ${host}:${port}: ${causeOf(error)}`);
+    throw new HushbusError(`cannot listen on ${host}:${port}: ${socketCause(error)}`);
   }
   server.on('error', (error) => report(messageOf(error)));
   server.on('drop', () => report(`refused a connection: ${maxConnections} are open`));
@@ -96,6 +96,6 @@ function bare(host: string): string {
   return host.replace(/^\[|\]$/g, '');
 }
 
-function causeOf(error: unknown): string {
+function socketCause(error: unknown): string {
   return causes[codeOf(error) ?? ''] ?? messageOf(error);
 }

@@ -2,7 +2,7 @@ import { required } from '../errors.ts';
 import { count } from '../log/fields.ts';
 import { late, refused, rule } from '../log/rule.ts';
 import { told, withMember } from '../log/state.ts';
-import { withEntry, withoutEntry } from '../maps.ts';
+import { oldestIfFull, withEntry, withoutEntry } from '../maps.ts';
 import { checkSeated } from '../sharing/health-rules.ts';
 import { changeSchema, checkChange, describeChange } from './change.ts';
 import { enact, rerunWithout } from './enact.ts';
@@ -23,8 +23,11 @@ const proposed = rule(
     describe: ({ change }) => `proposed to ${describeChange(change)}`,
     evolve(state, { change }, { sender, position: id }) {
       const proposer = sender.name;
-      const own = [...state.proposals.values()].filter((each) => each.proposer === proposer);
-      const oldest = own.length < maxOpenProposals ? undefined : own[0];
+      const oldest = oldestIfFull(
+        state.proposals,
+        maxOpenProposals,
+        (each) => each.proposer === proposer,
+      );
       const open = withoutEntry(state.proposals, oldest?.id ?? 0);
       const proposals = withEntry(open, id, { id, proposer, change, approvals: [] });
       const text = `${proposer} made proposal ${id}, to ${describeChange(change)}`;

@@ -5,7 +5,7 @@ import { actorName, bytes, count, listOf } from '../log/fields.ts';
 import type { Member } from '../log/roster.ts';
 import { late, refused, rule } from '../log/rule.ts';
 import { type State, told } from '../log/state.ts';
-import { withEntry, withoutEntry } from '../maps.ts';
+import { oldestIfFull, withEntry, withoutEntry } from '../maps.ts';
 import { listed, quoted } from '../text.ts';
 import { maxClients } from './committee.ts';
 import { checkSeated } from './health-rules.ts';
@@ -34,8 +34,11 @@ const requested = rule(
       const granted = secret.granted.filter((name) => name !== reader);
       const state = secret.needsApproval ? withSecret(before, { ...secret, granted }) : before;
 
-      const own = [...state.sharing.recoveries.values()].filter((each) => each.reader === reader);
-      const oldest = own.length < maxOpenRecoveries ? undefined : own[0];
+      const oldest = oldestIfFull(
+        state.sharing.recoveries,
+        maxOpenRecoveries,
+        (each) => each.reader === reader,
+      );
       const open = withoutEntry(state.sharing.recoveries, oldest?.id ?? 0);
       const id = at.position;
       const recovery = {

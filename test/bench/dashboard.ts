@@ -1,7 +1,7 @@
 // The dashboard on a long log: `npx tsx test/bench/dashboard.ts [EVENTS] [DIR]`.
 // With DIR, the deployment is kept for the next run. Only the dashboard runs while it is measured.
 import { randomBytes } from 'node:crypto';
-import { existsSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
@@ -18,7 +18,7 @@ import { launchBrowser, openPage, replayTo } from '../dashboard/browser.ts';
 import { deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
-import { median, timed } from './measure.ts';
+import { cpuMsOf, median, megabytesOf, timed } from './measure.ts';
 
 const wanted = Number(process.argv[2] ?? 100_000);
 const secrets = 10;
@@ -29,22 +29,13 @@ const folder = new Folder(deployment.dir);
 const show = (what, figure) => console.log(`${what.padEnd(44)} ${figure}`);
 const spread = (ms) => `median ${median(ms).toFixed(0)} ms, worst ${Math.max(...ms).toFixed(0)} ms`;
 
-function usageOf(pid) {
-  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(' ').slice(13, 15);
-  const kilobytes = /VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1];
-  return { cpuMs: 10 * (Number(user) + Number(system)), megabytes: Math.round(kilobytes / 1024) };
-}
-
 async function showIdle(what) {
   const pid = (await deployment.status()).processes.dashboard;
   await sleep(1000 * idleSeconds);
-  const before = usageOf(pid);
+  const before = cpuMsOf(pid);
   await sleep(1000 * idleSeconds);
-  const { cpuMs, megabytes } = usageOf(pid);
-  show(
-    what,
-    `${megabytes} MB, ${((cpuMs - before.cpuMs) / (10 * idleSeconds)).toFixed(2)}% of a core`,
-  );
+  const percent = (cpuMsOf(pid) - before) / (10 * idleSeconds);
+  show(what, `${Math.round(megabytesOf(pid))} MB, ${percent.toFixed(2)}% of a core`);
 }
 
 /** Real actors deal, renew and recover. */

@@ -7,7 +7,7 @@ import { actorName, anyBytes, count } from '../../log/fields.ts';
 import type { Member } from '../../log/roster.ts';
 import { late, type Occasion, type Refusal, refused, rule } from '../../log/rule.ts';
 import { type State, told } from '../../log/state.ts';
-import { withEntry, withoutEntry } from '../../maps.ts';
+import { oldestIfFull, withEntry, withoutEntry } from '../../maps.ts';
 import { alertCodes } from '../alerts.ts';
 import { type Role, suites, tls13 } from '../algorithms.ts';
 import { inspectFlight } from '../inspect.ts';
@@ -43,8 +43,11 @@ const opened = rule(
     describe: ({ peer, service }) => `opened a handshake with ${peer} for ${service}`,
     evolve(before, { peer, service, flight }, at) {
       const client = at.sender.name;
-      const own = [...before.handshakes.open.values()].filter((each) => each.client === client);
-      const oldest = own.length < maxOpenHandshakes ? undefined : own[0];
+      const oldest = oldestIfFull(
+        before.handshakes.open,
+        maxOpenHandshakes,
+        (each) => each.client === client,
+      );
       const state = oldest ? ended(before, oldest, 'failed', 'was never finished') : before;
 
       const summary = inspectFlight(flight);
