@@ -12,6 +12,7 @@ import { channelFactory } from '../../dist/domain/channel/secure-channel.js';
 import { native } from '../../dist/domain/crypto/native.js';
 import { certified } from '../support/certificates.ts';
 import { connectTo, portOf, readAll } from '../support/sockets.ts';
+import { bareServer, bareTransfer } from './bare-channel.ts';
 import { inTurns, report } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
@@ -67,7 +68,9 @@ const stacks = {
 async function runServer() {
   const [{ stack, server, client, seed }] = await once(process, 'message');
   const serve = async (stream) => stream.end(String(await checkPattern(stream, seed)));
-  process.send(await portOf(stacks[stack](server, client).server(serve)));
+  process.send(
+    await portOf(stack === 'bare' ? bareServer() : stacks[stack](server, client).server(serve)),
+  );
   await once(process, 'disconnect');
 }
 
@@ -81,14 +84,16 @@ async function start(stack, kind, mutual) {
   const child = fork(import.meta.filename, ['server']);
   child.send({ stack, server, client, seed });
   const [port] = await once(child, 'message');
-  const { connect } = stacks[stack](client, server);
+  const stop = () => child.disconnect();
+  if (stack === 'bare') return { transfer: (bytes) => bareTransfer(port, bytes), stop };
 
+  const { connect } = stacks[stack](client, server);
   const transfer = async (bytes) => {
     const stream = await connect(port);
     const [answer] = await Promise.all([readAll(stream), sendPattern(stream, seed, bytes)]);
     if (Number(answer) !== bytes) throw new Error(`${stack} delivered ${answer} of ${bytes} bytes`);
   };
-  return { transfer, stop: () => child.disconnect() };
+  return { transfer, stop };
 }
 
 async function bulk({ transfer }) {
@@ -107,7 +112,8 @@ async function shakeHands({ transfer }) {
 
 /** The median rates, once the compiler has settled. */
 async function compare(work, kind, mutual) {
-  const ends = await Promise.all(Object.keys(stacks).map((stack) => start(stack, kind, mutual)));
+  const names = [...Object.keys(stacks), ...(kind === 'Ed25519' && !mutual ? ['bare'] : [])];
+  const ends = await Promise.all(names.map((stack) => start(stack, kind, mutual)));
   const samplers = ends.map((end) => async () => {
     const started = performance.now();
     return (1000 * (await work(end))) / (performance.now() - started);
@@ -129,7 +135,8 @@ if (process.argv[2] === 'server') await runServer();
 else {
   for (const [name, work, kind, mutual, target] of rows) {
     if (!name.includes(process.argv[2] ?? '')) continue;
-    const [ours, theirs] = await compare(work, kind, mutual);
+    const [ours, theirs, bare] = await compare(work, kind, mutual);
     report(`Channel beside node:tls: ${name}`, ours, { peer: theirs, atLeast: target });
+    if (bare) report('  the same, bare calls to node:crypto and node:net', bare, { peer: theirs });
   }
 }
