@@ -119,6 +119,29 @@ test('writing to a peer that has closed and gone fails, after what it sent has b
   clearInterval(writing);
 });
 
+test('short last words share one write with close_notify, and others are not held back', async () => {
+  const [near, far] = await socketPair();
+  const pair = channelPair();
+  const [client, server] = await Promise.all([
+    finishClient(pair.client, near),
+    finishServer(pair.server, far),
+  ]);
+  client.write('ping');
+  assert.is(`${(await once(server, 'data'))[0]}`, 'ping');
+
+  let writes = 0;
+  const write = near._write;
+  near._write = (...args) => {
+    writes++;
+    write.apply(near, args);
+  };
+  client.end('bye');
+  assert.is(`${await readAll(server)}`, 'bye');
+  assert.is(writes, 1);
+  server.end();
+  await readAll(client);
+});
+
 test('a transport that is already closed is refused at once', async () => {
   const [near] = await socketPair();
   await once(near.destroy(), 'close');
