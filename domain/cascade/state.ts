@@ -28,7 +28,7 @@ export interface MixRecord {
   readonly summaries: readonly Summary[];
 }
 
-export interface Sample {
+interface Sample {
   readonly time: number;
   readonly roundsPerSecond: number;
   /** The mean size of a reply cell. */

@@ -12,7 +12,7 @@ export function enqueue(state: State, requester: string, task: Task, at: Occasio
 }
 
 /** Opens an attempt at the first job that can be attempted. Those before it fail. */
-export function advance(state: State, at: Occasion): State {
+function advance(state: State, at: Occasion): State {
   const [job] = state.sharing.jobs;
   if (!job || state.sharing.attempt) return state;
 
