@@ -17,28 +17,25 @@ function memoryPair() {
   ];
 }
 
+async function start(transports, options) {
+  const [near, far] = await transports();
+  const { client, server } = channelPair(options);
+  const ends = [finishClient(client, near), finishServer(server, far)];
+  return { near, far, channel: client, ends };
+}
+
+async function open(transports) {
+  const started = await start(transports);
+  const [client, server] = await Promise.all(started.ends);
+  return { ...started, client, server };
+}
+
 for (const [name, transports] of [
   ['TCP', socketPair],
   ['memory', memoryPair],
 ]) {
-  const start = async (options) => {
-    const [near, far] = await transports();
-    const { client, server } = channelPair(options);
-    return {
-      near,
-      far,
-      channel: client,
-      ends: [finishClient(client, near), finishServer(server, far)],
-    };
-  };
-  const open = async () => {
-    const started = await start();
-    const [client, server] = await Promise.all(started.ends);
-    return { ...started, client, server };
-  };
-
   test(`${name}: data flows back after one direction has closed, and both ends let go`, async () => {
-    const { client, server, near, far } = await open();
+    const { client, server, near, far } = await open(transports);
     const closed = [near, far].map((end) => new Promise((resolve) => end.on('close', resolve)));
     const request = randomBytes(1_000_000);
     client.end(request);
@@ -49,7 +46,7 @@ for (const [name, transports] of [
   });
 
   test(`${name}: a reader that stops holds the writer back, and loses nothing`, async () => {
-    const { client, server } = await open();
+    const { client, server } = await open(transports);
     const block = Buffer.alloc(65_536);
     let written = 0;
     for (let stalledTurns = 0; stalledTurns < 200; stalledTurns++) {
@@ -68,7 +65,7 @@ for (const [name, transports] of [
   });
 
   test(`${name}: a transport that just ends is truncation, after the data that came`, async () => {
-    const { client, server, near } = await open();
+    const { client, server, near } = await open(transports);
     client.on('error', () => {});
     await new Promise((resolve) => client.write('so far', resolve));
     near.end();
@@ -83,14 +80,14 @@ for (const [name, transports] of [
   });
 
   test(`${name}: destroying one end is never a clean end for the other`, async () => {
-    const { client, server, channel } = await open();
+    const { client, server, channel } = await open(transports);
     client.destroy();
     await rejects(readAll(server), { code: 'TRUNCATED' });
     assert.not(channel.ready);
   });
 
   test(`${name}: a refused handshake rejects at both ends with its alert`, async () => {
-    const { ends } = await start({ client: { expectedOtherIdentity: carol.identity } });
+    const { ends } = await start(transports, { client: { expectedOtherIdentity: carol.identity } });
     await Promise.all(ends.map((end) => rejects(end, { alert: 'bad_certificate' })));
   });
 
@@ -103,12 +100,7 @@ for (const [name, transports] of [
 }
 
 test('writing to a peer that has closed and gone fails, after what it sent has been read', async () => {
-  const [near, far] = await socketPair();
-  const pair = channelPair();
-  const [client, server] = await Promise.all([
-    finishClient(pair.client, near),
-    finishServer(pair.server, far),
-  ]);
+  const { client, server } = await open(socketPair);
   await once(server.end('last words'), 'finish');
   server.destroy();
 
@@ -120,12 +112,7 @@ test('writing to a peer that has closed and gone fails, after what it sent has b
 });
 
 test('short last words share one write with close_notify, and others are not held back', async () => {
-  const [near, far] = await socketPair();
-  const pair = channelPair();
-  const [client, server] = await Promise.all([
-    finishClient(pair.client, near),
-    finishServer(pair.server, far),
-  ]);
+  const { client, server, near } = await open(socketPair);
   client.write('ping');
   assert.is(`${(await once(server, 'data'))[0]}`, 'ping');
 
