@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { Signer } from '../../domain/crypto/provider.ts';
 import { HushbusError, messageOf } from '../../domain/errors.ts';
 import { decode } from '../../domain/log/codec.ts';
@@ -103,6 +104,8 @@ export async function collect(
   }
 
   await within(clock, patienceMs, signal, async (over) => {
+    // One listener for each client, which is no leak.
+    setMaxListeners(0, over);
     while (!isEnough() && !isOutdated()) {
       askTheRest(over);
       await actor.until(() => isEnough() || isOutdated(), over, askAgainMs);

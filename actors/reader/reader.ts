@@ -62,7 +62,8 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Behavi
     const { position: recovery } = await actor.write(request, signal);
 
     const bad = new Set<string>();
-    const patienceMs = Math.max(settings.roundTimeoutMs, missingClientsMs);
+    const workMs = handshakesMs(actor.state.sharing.seats.size);
+    const patienceMs = Math.max(settings.roundTimeoutMs, missingClientsMs, workMs);
     let bytes: Uint8Array | undefined;
     try {
       const shares = await gather(
@@ -85,6 +86,14 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Behavi
   return {
     commands: { get: (args, context) => turns.take(context.signal, () => get(args, context)) },
   };
+}
+
+/**
+ * A generous allowance for a handshake with every client. The reader writes its events one at a
+ * time, and every client reads them all, perhaps on one slow machine.
+ */
+function handshakesMs(clients: number): number {
+  return clients * (400 + 10 * clients);
 }
 
 /** Starts again each time that a renewal commits in the middle. */

@@ -78,4 +78,18 @@ test(
   }, small),
 );
 
+test(
+  'a reader waits for the handshakes of a large committee on a slow bus',
+  scenario(
+    async (sim) => {
+      const warnings = [];
+      process.on('warning', ({ message }) => warnings.push(message));
+      sim.bus.weather = { ...sim.bus.weather, delayMs: 150 };
+      await assertRecovers(sim);
+      assert.equal(warnings, []);
+    },
+    { clients: 24, threshold: 2 },
+  ),
+);
+
 test.run();
