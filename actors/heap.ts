@@ -4,8 +4,8 @@ import { getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 
 const crowd = 64;
-const garbageBytes = 20 * 1024 * 1024;
-const lookEveryMs = 50;
+const garbageBytes = 16 * 1024 * 1024;
+const lookEveryMs = 25;
 
 let connections = 0;
 let timer: NodeJS.Timeout | undefined;
