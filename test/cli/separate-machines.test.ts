@@ -29,6 +29,15 @@ let servers;
 let id;
 let diagnostics = '';
 
+let nextPort = 20_000 + (process.pid % 100) * 100;
+
+/** Seconds pass before it is used, so it is below those that the system gives to other tests. */
+function lastingPort() {
+  return freePort(nextPort++).catch((error) =>
+    nextPort < 32_000 ? lastingPort() : Promise.reject(error),
+  );
+}
+
 /** The shell blocks under the heading that starts so, with its example hosts moved to loopback. */
 function blocksOf(step) {
   const section = manual.split('\n## ').find((part) => part.startsWith(step));
@@ -78,8 +87,8 @@ test.before(async () => {
   );
   symlinkSync(findServer(), join(root, 'bin/nats-server'));
   for (const [address] of manual.matchAll(/nats-\d\.example\.org:\d+/g))
-    ports.set(address, await freePort());
-  ports.set('metrics', await freePort());
+    ports.set(address, await lastingPort());
+  ports.set('metrics', await lastingPort());
 
   await Promise.all(names.map((name) => run(name, blocksOf(1)[0])));
   const others = names.slice(1);
@@ -99,7 +108,14 @@ test.before(async () => {
       name === 'client-1' ? { HUSHBUS_METRICS: ports.get('metrics') } : {},
     );
   }
-  await eventually(async () => (await at('dealer').run(['status'])).status === 0, 60_000);
+  let last;
+  const isHealthy = async () => {
+    last = await at('dealer').run(['status']);
+    return last.status === 0;
+  };
+  await eventually(isHealthy, 60_000).catch(() => {
+    throw new Error(`it never became healthy:\n${last.text}${last.stderr}${diagnostics}`);
+  });
 });
 
 async function putRenewAndGet(name) {
