@@ -1,5 +1,4 @@
 // What the demo needs: a temporary deployment, and commands run on it in plain sight.
-
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';

@@ -1,15 +1,17 @@
 // The calls to node:crypto and node:net that a TLS 1.3 connection needs, and nothing else: no
-// parsing, no checks, no stream and no security. It bounds what any TLS on those modules can reach.
+// parsing, no checks, no stream and no security. It estimates what a TLS on those modules can reach.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { free } from '../../dist/actors/channel/free.js';
+import { headerBytes, maxDataBytes } from '../../dist/domain/channel/record/format.js';
 import { native } from '../../dist/domain/crypto/native.js';
+import { aeadTagBytes } from '../../dist/domain/crypto/provider.js';
 import { connectTo } from '../support/sockets.ts';
 
-const [recordBytes, tagBytes, recordsPerWrite] = [2 ** 14, 16, 4];
-const zeros = Buffer.alloc(recordBytes);
-const [secret, nonce, header] = [32, 12, 5].map((size) => zeros.subarray(0, size));
+const recordsPerWrite = 4;
+const zeros = Buffer.alloc(maxDataBytes);
+const [secret, nonce, header] = [32, 12, headerBytes].map((size) => zeros.subarray(0, size));
 const [message, transcript] = [zeros.subarray(0, 130), zeros.subarray(0, 700)];
 const aead = native.aead('aes-128-gcm', zeros.subarray(0, 16));
 const sealedMessage = aead.seal(nonce, message, header);
@@ -34,7 +36,7 @@ async function serve(socket) {
   symmetricWork();
   socket.write(key.publicKey);
 
-  const held = Buffer.alloc(recordBytes + tagBytes);
+  const held = Buffer.alloc(maxDataBytes + aeadTagBytes);
   let [heldBytes, records] = [0, 0];
   const open = (record) => {
     if (aead.open(nonce, record, header)?.equals(zeros)) records++;
@@ -63,7 +65,7 @@ export async function bareTransfer(port, bytes) {
   native.verifyEd25519(signer.publicKey, message, signature);
   symmetricWork();
 
-  const records = Math.floor(bytes / recordBytes);
+  const records = Math.floor(bytes / maxDataBytes);
   for (let sent = 0; sent < records; sent += recordsPerWrite) {
     const pieces = [];
     for (let k = 0; k < recordsPerWrite; k++)
