@@ -37,8 +37,13 @@ interface Held {
 export class ShareStore {
   /** Counts changes to what is held, or to what is known of it. */
   revision = 0;
+  hasSetAside = false;
   #file: Uint8Array = new Uint8Array();
-  #held = new Map<string, Held>();
+  #held: Held[] = [];
+  /** By secret. A secret has few versions at a time, and each at most once. */
+  #versions = new Map<number, Held[]>();
+  /** Each share's bytes in the file, since all are written again whenever one is added. */
+  readonly #entries = new WeakMap<Held, Uint8Array>();
   /** The share that an entry holds, or false if it does not fit its commitments. */
   #verdicts = new WeakMap<Held, Share | false>();
 
@@ -53,7 +58,7 @@ export class ShareStore {
   reload(): void {
     const file = this.disk.read(sharesFileName) ?? new Uint8Array();
     if (sameBytes(file, this.#file)) return;
-    this.#adopt(file, decodeHeld(file));
+    this.#adopt(file, bySecret(decodeHeld(file)));
   }
 
   /** Reloads, and has every share checked afresh when it is next asked for. */
@@ -65,7 +70,7 @@ export class ShareStore {
 
   /** The share, if it fits the secret's commitments. False if it is there and does not. */
   validShare(secret: Secret, index: number): Share | false | undefined {
-    const held = this.#held.get(keyOf({ secret: secret.id, version: secret.version }));
+    const held = this.#versions.get(secret.id)?.find(({ version }) => version === secret.version);
     if (!held) return undefined;
     if (held.isSetAside) return false;
 
@@ -87,7 +92,7 @@ export class ShareStore {
       this.#verdicts.set(held, share);
       return held;
     });
-    this.#save([...this.#held.values(), ...added]);
+    this.#save([...this.#held, ...added]);
   }
 
   /**
@@ -97,13 +102,12 @@ export class ShareStore {
   settle(sharing: Sharing, position: number, sync: () => void): void {
     const { secrets, lastCommit } = sharing;
     this.reload();
-    const all = [...this.#held.values()];
+    const all = this.#held;
     const isPending = (held: Held) =>
       held.version > lastCommit && (held.dealt || secrets.has(held.secret));
     const versions = [...new Set(all.filter(isPending).map(({ version }) => version))];
-    const recent = new Set(
-      versions.filter((version) => version <= position).slice(-maxPendingVersions),
-    );
+    const reached = versions.filter((version) => version <= position).sort((a, b) => a - b);
+    const recent = new Set(reached.slice(-maxPendingVersions));
 
     // A share from beyond the end of this copy of the log is not for this copy to judge.
     const kept = all.filter(
@@ -118,10 +122,6 @@ export class ShareStore {
     this.#save(kept);
   }
 
-  get hasSetAside(): boolean {
-    return [...this.#held.values()].some(({ isSetAside }) => isSetAside);
-  }
-
   /** A drill: the current shares count as damaged until a repair replaces them, or `endDrill`. */
   startDrill(sharing: Sharing): void {
     this.#mark((held) => isCurrent(sharing, held));
@@ -133,19 +133,26 @@ export class ShareStore {
 
   #mark(isSetAside: (held: Held) => boolean): void {
     this.reload();
-    this.#save([...this.#held.values()].map((held) => ({ ...held, isSetAside: isSetAside(held) })));
+    this.#save(this.#held.map((held) => ({ ...held, isSetAside: isSetAside(held) })));
   }
 
   #save(entries: Held[]): void {
-    const distinct = [...byKey(entries).values()];
-    const file = concat([header, ...distinct.map(encodeHeld)]);
+    const versions = bySecret(entries);
+    const encoded = (held: Held) => {
+      const entry = this.#entries.get(held) ?? encodeHeld(held);
+      this.#entries.set(held, entry);
+      return entry;
+    };
+    const file = concat([header, ...allOf(versions).map(encoded)]);
     this.disk.write(sharesFileName, file);
-    this.#adopt(file, distinct);
+    this.#adopt(file, versions);
   }
 
-  #adopt(file: Uint8Array, entries: Held[]): void {
+  #adopt(file: Uint8Array, versions: Map<number, Held[]>): void {
     this.#file = file;
-    this.#held = byKey(entries);
+    this.#versions = versions;
+    this.#held = allOf(versions);
+    this.hasSetAside = this.#held.some(({ isSetAside }) => isSetAside);
     this.revision++;
   }
 }
@@ -188,10 +195,18 @@ function isCurrent({ secrets }: Sharing, { secret, version }: Held): boolean {
   return secrets.get(secret)?.version === version;
 }
 
-function byKey(entries: Held[]): Map<string, Held> {
-  return new Map(entries.map((held) => [keyOf(held), held]));
+/** Of two entries for one version, the later counts. */
+function bySecret(entries: Held[]): Map<number, Held[]> {
+  const versions = new Map<number, Held[]>();
+  for (const held of entries) {
+    const others = versions.get(held.secret)?.filter(({ version }) => version !== held.version);
+    versions.set(held.secret, others ? [...others, held] : [held]);
+  }
+  return versions;
 }
 
-function keyOf({ secret, version }: Pick<Held, 'secret' | 'version'>): string {
-  return `${secret}/${version}`;
+function allOf(versions: Map<number, Held[]>): Held[] {
+  const all = [];
+  for (const some of versions.values()) all.push(...some);
+  return all;
 }

@@ -35,12 +35,12 @@ export interface CryptoProvider {
 
 /** ristretto255, on encoded points. Where a name is plural, several points lie end to end. */
 export interface Group {
-  /** Whether all are canonical. The other methods may assume that. */
+  /** Whether all are canonical. `scale` and `evaluate` may assume that. */
   arePoints(points: Uint8Array): boolean;
   /** value * G + blinding * H. Only this takes secret scalars. */
   commit(value: bigint, blinding: bigint): Uint8Array;
-  /** Point by point. */
-  add(points: Uint8Array, others: Uint8Array): Uint8Array;
+  /** Point by point. Undefined unless `others` are canonical, which costs nothing more to find. */
+  add(points: Uint8Array, others: Uint8Array): Uint8Array | undefined;
   scale(points: Uint8Array, factor: bigint): Uint8Array;
   /** The polynomial with these coefficients, from the constant up, at a small `x`. */
   evaluate(points: Uint8Array, x: number): Uint8Array;

@@ -31,8 +31,8 @@ export const nobleGroup: Group = {
   },
 
   add(points, others) {
-    const addends = decode(others);
-    return encode(decode(points).map((point, k) => point.add(addends[k] ?? ZERO)));
+    const addends = unlessRefused(() => decode(others));
+    return addends && encode(decode(points).map((point, k) => point.add(addends[k] ?? ZERO)));
   },
 
   scale: (points, factor) => encode(decode(points).map((point) => point.multiplyUnsafe(factor))),

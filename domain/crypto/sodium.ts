@@ -2,7 +2,7 @@
 import { numberToBytesLE } from '@noble/curves/utils.js';
 import type Sodium from 'libsodium-wrappers-sumo';
 import { concat, split } from '../bytes.ts';
-import type { Group } from './provider.ts';
+import { type Group, unlessRefused } from './provider.ts';
 import { generatorH, isIdentity, nobleGroup, pointBytes } from './ristretto.ts';
 
 const identity = new Uint8Array(pointBytes);
@@ -60,17 +60,23 @@ function groupIn(sodium: typeof Sodium): Group {
   }
 
   // Some versions of libsodium ignore the top bit, which noble refuses.
+  const hasForm = (point: Uint8Array) => point.length === pointBytes && (point[31] ?? 0) < 0x80;
   const isPoint = (point: Uint8Array) =>
-    point.length === pointBytes &&
-    (point[31] ?? 0) < 0x80 &&
-    (isIdentity(point) || sodium.crypto_core_ristretto255_is_valid_point(point));
+    hasForm(point) && (isIdentity(point) || sodium.crypto_core_ristretto255_is_valid_point(point));
 
   return {
     arePoints: (points) => each(points).every(isPoint),
     commit: (value, blinding) => plus(times(undefined, value), times(h, blinding)),
     add(points, others) {
       const addends = each(others);
-      return concat(each(points).map((point, k) => plus(point, addends[k] ?? identity)));
+      const firsts = each(points);
+      // libsodium refuses what it cannot decode, but `plus` never shows it an addend to zero.
+      const mayAdd = (addend: Uint8Array, k: number) =>
+        isIdentity(firsts[k] ?? identity) ? isPoint(addend) : hasForm(addend);
+      if (!addends.every(mayAdd)) return undefined;
+      return unlessRefused(() =>
+        concat(firsts.map((point, k) => plus(point, addends[k] ?? identity))),
+      );
     },
     scale: (points, factor) => concat(each(points).map((point) => times(point, factor))),
     evaluate: (points, x) =>

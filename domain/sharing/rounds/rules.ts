@@ -15,7 +15,7 @@ import type { SharingState } from '../state.ts';
 import { type Attempt, type Phase, withSeat, withSharing } from '../state.ts';
 import { commitAttempt } from './commit.ts';
 import { blame, describeTask, fail, nextPhase, rerun, runningJob, takesPart } from './queue.ts';
-import { checkContribution, combinedWith, hasSealedSize, judge } from './transcript.ts';
+import { hasSealedSize, judge, takeContribution } from './transcript.ts';
 
 const rule = rulesOver<SharingState>();
 
@@ -53,10 +53,9 @@ const contributed = rule(
     evolve(state, { commitments, sealed }, at) {
       const { name } = at.sender;
       const before = attemptIn(state);
-      const fault = checkContribution(at.crypto, state, name, { commitments, sealed });
-      if (fault) return blame(state, name, fault, at);
+      const combined = takeContribution(at.crypto, state, name, { commitments, sealed });
+      if (typeof combined === 'string') return blame(state, name, combined, at);
 
-      const combined = combinedWith(at.crypto, state, name, commitments);
       const contributions = withEntry(before.contributions, name, { commitments, sealed });
       let attempt = { ...heard(before, name), contributions, combined };
       if (attempt.awaited.length === 0) {

@@ -30,13 +30,13 @@ export function hasSealedSize(attempt: Attempt, sealed: Uint8Array): boolean {
   return sealed.length === attempt.secrets.length * shareBytes + sealOverheadBytes;
 }
 
-/** The fault in a contribution that shows without opening anything. */
-export function checkContribution(
+/** `attempt.combined` with this contribution, or the fault that shows without opening anything. */
+export function takeContribution(
   crypto: CryptoProvider,
   state: SharingState,
   contributor: string,
   { commitments, sealed }: Contribution,
-): string | undefined {
+): Uint8Array | string {
   const attempt = required(state.sharing.attempt, 'the attempt');
   const { secrets, threshold, recipients } = attempt;
   if (commitments.length !== secrets.length * threshold * pointBytes) {
@@ -45,9 +45,20 @@ export function checkContribution(
   if (sealed.length !== recipients.size || !sealed.every((each) => hasSealedSize(attempt, each))) {
     return 'it did not seal one set of sub-shares for each recipient';
   }
-  if (!groupOf(crypto).arePoints(commitments)) return 'one of its commitments is not a point';
+  const combined = combinedWith(crypto, state, contributor, commitments);
+  if (!combined) return 'one of its commitments is not a point';
+  return checkConstraint(crypto, state, contributor, commitments) ?? combined;
+}
 
-  // What each kind of round requires its polynomials to pass through (Herzberg et al.).
+/** What each kind of round requires its polynomials to pass through (Herzberg et al.). */
+function checkConstraint(
+  crypto: CryptoProvider,
+  state: SharingState,
+  contributor: string,
+  commitments: Uint8Array,
+): string | undefined {
+  const attempt = required(state.sharing.attempt, 'the attempt');
+  const { secrets } = attempt;
   const { task } = runningJob(state);
   const passesThrough = (x: number, point: (k: number) => Uint8Array) =>
     secrets.every((_, k) =>
@@ -86,20 +97,21 @@ export function addsToOldShares({ kind }: Attempt): boolean {
   return kind === 'renew' || kind === 'repair';
 }
 
-/** `attempt.combined` with one more contribution. Adding each as it comes spreads the work. */
-export function combinedWith(
+/** Undefined unless these are points. Adding each contribution as it comes spreads the work. */
+function combinedWith(
   crypto: CryptoProvider,
   state: SharingState,
   contributor: string,
   commitments: Uint8Array,
-): Uint8Array {
+): Uint8Array | undefined {
   const attempt = required(state.sharing.attempt, 'the attempt');
   const group = groupOf(crypto);
   const weight = contributionWeights(state, attempt)?.[attempt.contributors.indexOf(contributor)];
+  if (weight !== undefined && !group.arePoints(commitments)) return undefined;
   const term = weight === undefined ? commitments : group.scale(commitments, weight);
 
   if (attempt.contributions.size > 0) return group.add(attempt.combined, term);
-  if (!addsToOldShares(attempt)) return term;
+  if (!addsToOldShares(attempt)) return group.arePoints(term) ? term : undefined;
   return group.add(concat(attempt.secrets.map((id) => secretOf(state, id).commitments)), term);
 }
 

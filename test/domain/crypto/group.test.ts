@@ -50,7 +50,12 @@ test('they accept exactly the same encodings of ristretto255 points', () => {
     fc.uint8Array({ maxLength: 70 }),
   );
   fc.assert(
-    fc.property(input, (bytes) => agreed((group) => group.arePoints(bytes))),
+    fc.property(input, fc.constantFrom(0n, 1n), (bytes, k) => {
+      agreed((group) => group.arePoints(bytes));
+      const addsUp = (group) => group.add(group.commit(k, 0n), bytes) !== undefined;
+      for (const group of [native.group, nobleGroup])
+        assert.is(addsUp(group), group.arePoints(bytes));
+    }),
     { numRuns: 1000 },
   );
 });
