@@ -3,9 +3,10 @@
 import { waitingFor } from '../../domain/deployment/status.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import type { Outcome } from '../../domain/log/state.ts';
+import { describeMargin } from '../../domain/sharing/condition.ts';
 import { planAttempt } from '../../domain/sharing/rounds/plan.ts';
 import { describeTask } from '../../domain/sharing/rounds/queue.ts';
-import { describeMargin, type Secret, secretNamed, type Task } from '../../domain/sharing/state.ts';
+import { type Secret, secretNamed, type Task } from '../../domain/sharing/state.ts';
 import { quoted } from '../../domain/text.ts';
 import type { RequestContext } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';

@@ -1,9 +1,10 @@
 // What a client does because time has passed. Each becomes an event, so replay reads no clock.
 
+import { describeMargin } from '../../domain/sharing/condition.ts';
 import { planAttempt } from '../../domain/sharing/rounds/plan.ts';
 import { workMs } from '../../domain/sharing/rounds/work.ts';
 import type { Task } from '../../domain/sharing/state.ts';
-import { describeMargin, needsRepair } from '../../domain/sharing/state.ts';
+import { needsRepair } from '../../domain/sharing/state.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
 import type { Settings } from '../runtime/settings.ts';

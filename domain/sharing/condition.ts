@@ -1,7 +1,7 @@
 // How the committee stands, in the words of `status` and the dashboard.
 
 import { isLeftBehind } from '../log/level.ts';
-import { counted } from '../text.ts';
+import { counted, listed } from '../text.ts';
 import { faultBudget } from './committee.ts';
 import { isPresent } from './rounds/plan.ts';
 import type { Seat, SharingState } from './state.ts';
@@ -51,4 +51,14 @@ export function holdersOfAll({ sharing, roster }: SharingState): string[] {
   const holds = ([name, { lacks }]: [string, Seat]) =>
     lacks.length === 0 && !roster.get(name)?.stopped;
   return [...sharing.seats].filter(holds).map(([name]) => name);
+}
+
+/** A warning, if some client lacks a share. It gives the number that can really be lost. */
+export function describeMargin(state: SharingState): string | undefined {
+  const { seats, threshold } = state.sharing;
+  const leftOut = [...seats].filter(([, { lacks }]) => lacks.length > 0).map(([name]) => name);
+  if (leftOut.length === 0) return undefined;
+  const spare = holdersOfAll(state).length - threshold;
+  const margin = spare > 0 ? `only ${counted(spare, 'other client')}` : 'no other client';
+  return `${listed(leftOut)} ${leftOut.length === 1 ? 'is' : 'are'} left out until repaired, so ${margin} can be lost`;
 }

@@ -1,7 +1,6 @@
 import { required } from '../errors.ts';
 import type { LogState } from '../log/state.ts';
 import { withEntry } from '../maps.ts';
-import { counted, listed } from '../text.ts';
 import { maxSecrets } from './limits.ts';
 
 export interface SharingState extends LogState {
@@ -218,16 +217,6 @@ export function secretNamed(state: SharingState, name: string): Secret | undefin
     if (secret.name === name && secret.replaces === undefined) return secret;
   }
   return undefined;
-}
-
-/** A warning, if some client lacks a share. It gives the number that can really be lost. */
-export function describeMargin({
-  sharing: { seats, threshold },
-}: SharingState): string | undefined {
-  const leftOut = [...seats].filter(([, { lacks }]) => lacks.length > 0).map(([name]) => name);
-  if (leftOut.length === 0) return undefined;
-  const spare = Math.max(0, seats.size - leftOut.length - threshold);
-  return `${listed(leftOut)} ${leftOut.length === 1 ? 'is' : 'are'} left out until repaired, so ${spare === 0 ? 'no other client' : `only ${counted(spare, 'other client')}`} can be lost`;
 }
 
 /** Lets contributions be as large as this committee can need, with every secret being replaced. */

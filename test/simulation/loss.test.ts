@@ -4,8 +4,9 @@ import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { sign } from '../../domain/log/envelope.ts';
+import { withMember } from '../../domain/log/state.ts';
 import { isValidShare } from '../../domain/sharing/commitments.ts';
-import { conditionOf } from '../../domain/sharing/condition.ts';
+import { conditionOf, describeMargin } from '../../domain/sharing/condition.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { sharesOn } from './invariants/secrets.ts';
 import { assertRecovers, scenario, secret, told, untilValid } from './scenes.ts';
@@ -47,6 +48,16 @@ test(
     );
     assert.match(tolerance, '2 of their 5 keys can be lost');
   }, scheduled),
+);
+
+test(
+  'the margin counts no client that is frozen',
+  scenario(async (sim) => {
+    await sim.machine('client-5').stop();
+    await sim.call('dealer', 'renew');
+    const frozen = { ...sim.state.roster.get('client-4'), stopped: 'frozen' };
+    assert.match(describeMargin(withMember(sim.state, frozen)), 'no other client can be lost');
+  }),
 );
 
 test(

@@ -6,11 +6,11 @@ import type { EventContext } from '../../log/rule.ts';
 import { withMember, withOutcome } from '../../log/state.ts';
 import { filterValues, mapValues } from '../../maps.ts';
 import { counted, listed, quoted } from '../../text.ts';
+import { describeMargin } from '../condition.ts';
 import { demandErasure } from '../erasure.ts';
 import type { SharingState } from '../state.ts';
 import {
   type Attempt,
-  describeMargin,
   type Indices,
   type Job,
   type Listing,
@@ -123,7 +123,7 @@ function dealt(
     attempt.recipients.has(name) ? seat : { ...seat, lacks: [...seat.lacks, ...attempt.secrets] },
   );
   const secrets = new Map(state.sharing.secrets);
-  const common = { version: attempt.id, dealtAt: agreedTime(attempt), granted: [] };
+  const common = { version: attempt.id, dealtAt: committedAt(attempt), granted: [] };
   for (const [k, listing] of listings.entries()) {
     const commitments = nth(attempt, attempt.combined, k);
     secrets.set(listing.id, { ...listing, ...common, commitments, firstCommitments: commitments });
@@ -133,7 +133,7 @@ function dealt(
 
 function nextEpoch(state: SharingState, attempt: Attempt, indices: Indices): SharingState {
   const epoch = state.sharing.epoch + 1;
-  const renewedAt = agreedTime(attempt);
+  const renewedAt = committedAt(attempt);
   const secrets = new Map(
     attempt.secrets.map((id, k) => {
       const commitments = nth(attempt, attempt.combined, k);
@@ -162,7 +162,7 @@ function repaired(state: SharingState, name: string, attempt: Attempt): SharingS
 }
 
 /** The median, which the liars among a quorum cannot move outside the honest clocks. */
-function agreedTime({ acknowledgements }: Attempt): number {
+function committedAt({ acknowledgements }: Attempt): number {
   const times = [...acknowledgements.values()].map(({ time }) => time).sort((a, b) => a - b);
   return required(times[(times.length - 1) >> 1], 'an acknowledgement');
 }
