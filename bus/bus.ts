@@ -2,7 +2,35 @@
 export interface Bus extends StoredLog, LiveMessages {
   /** What is unsafe about the server's settings, as last seen: whole sentences, with the remedy. */
   readonly warnings?: readonly string[];
+  /** Absent while there is no connection, and on a bus that has no link to measure. */
+  readonly pace?: Pace | undefined;
+  /** Tries each server anew. It takes a few seconds at most, and does not throw. */
+  surveyServers?(): Promise<ServerSurvey>;
   close(): Promise<void>;
+}
+
+/** How the link to the server is doing, for those who must decide how long to wait. */
+export interface Pace {
+  /** How long a small message takes to the server and back, just now. */
+  readonly delayMs: number;
+  /** The time since a large record or a long backlog last moved on. Infinity if none has. */
+  readonly quietMs: number;
+}
+
+/** A wait is put off while bytes are arriving, but never by more than this. */
+export const longestPostponementMs = 15 * 60_000;
+
+export interface ServerSurvey {
+  readonly servers: readonly {
+    readonly url: string;
+    readonly isInUse: boolean;
+    /** Why a new connection to it fails, as a clause. */
+    readonly problem?: string | undefined;
+    /** When its certificate, or one above it, expires: milliseconds since 1970. */
+    readonly expiresAt?: number | undefined;
+  }[];
+  /** A cluster's own word on the servers that keep the log, by their names in it. */
+  readonly replicas?: { readonly count: number; readonly lost: readonly string[] } | undefined;
 }
 
 /** The one ordered, stored sequence of records. */

@@ -1,11 +1,16 @@
+import { randomInt } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { connect, type NatsConnection, NatsError, nkeyAuthenticator } from 'nats';
+import { type NatsConnection, NatsError, nkeyAuthenticator } from 'nats';
 import { utf8 } from '../domain/bytes.ts';
 import { soundAuthoritiesIn } from '../domain/channel/keys/authorities.ts';
 import { codeOf, HushbusError, messageOf } from '../domain/errors.ts';
 import { listed } from '../domain/text.ts';
+import { type Dialled, dial } from './dial.ts';
 import { fromKeyFile } from './key-file.ts';
+import { logIn } from './login.ts';
 import { inboxPrefix } from './subjects.ts';
+import { Traffic } from './traffic.ts';
 
 export interface LinkOptions {
   /** `nats://HOST:PORT`, or `tls://HOST:PORT` to insist on TLS. Any one of them will do. */
@@ -21,12 +26,17 @@ export interface LinkOptions {
 /** One unbroken connection. */
 export interface Session {
   readonly nats: NatsConnection;
+  readonly url: string;
+  readonly traffic: Traffic;
   /** Aborts when it breaks, with a HushbusError as the reason. */
   readonly broken: AbortSignal;
 }
 
+type Connection = Omit<Session, 'broken'>;
+
 const connectTimeoutMs = 5000;
-const pingIntervalMs = 5000;
+/** The client cannot turn its pings off, and `Traffic` sends better ones. */
+const neverMs = 2 ** 31 - 1;
 const firstRetryMs = 50;
 const slowestRetryMs = 500;
 /** Refusals fill the server's log and seldom end soon. */
@@ -47,11 +57,16 @@ export class Link {
   constructor(options: LinkOptions, onSession: (session: Session) => void) {
     this.#options = options;
     this.#onSession = onSession;
+    setMaxListeners(0, this.#closing.signal);
     void this.#keepUp();
   }
 
   get session(): Session | undefined {
     return this.#session?.nats.isClosed() ? undefined : this.#session;
+  }
+
+  get urls(): readonly string[] {
+    return this.#options.urls;
   }
 
   /** Why there is no session. */
@@ -82,6 +97,18 @@ export class Link {
     return this.session;
   }
 
+  /** A socket to one of the servers, checked as for a login. The caller must close it. */
+  async dial(url: string, timeoutMs: number): Promise<Dialled> {
+    const { urls, caFile } = this.#options;
+    const trust = {
+      requireTls: caFile !== undefined || urls.some((each) => each.startsWith('tls:')),
+      // Read for each connection, so that a new authority needs no restart.
+      authorities: caFile && readAuthorities(caFile),
+    };
+    this.#closing.signal.throwIfAborted();
+    return dial(url, trust, timeoutMs, this.#closing.signal);
+  }
+
   async close(): Promise<void> {
     this.#closing.abort();
     for (const wake of this.#waiting) wake();
@@ -95,48 +122,70 @@ export class Link {
   async #keepUp(): Promise<void> {
     const { signal } = this.#closing;
     for (let retryMs = firstRetryMs; !signal.aborted; ) {
-      try {
-        await this.#hold(await this.#connect());
-        retryMs = firstRetryMs;
-      } catch (error) {
-        const refused = codeOf(error) === 'AUTHORIZATION_VIOLATION';
+      const connection = await this.#connectToAny();
+      if (Array.isArray(connection)) {
+        const refused = connection.some(isRefusal);
         retryMs = refused ? refusedRetryMs : Math.min(retryMs * 1.5, slowestRetryMs);
-        this.#note(
-          refused ? `it does not accept the nkey of ${this.#options.name}` : natsCause(error),
-        );
+        if (!signal.aborted) this.#note(this.#describe(connection));
+      } else {
+        await this.#hold(connection);
+        retryMs = firstRetryMs;
       }
       await sleep(retryMs, undefined, { signal }).catch(() => {});
     }
   }
 
-  #connect(): Promise<NatsConnection> {
-    const { urls, name, nkeySeed, caFile } = this.#options;
-    const secure = caFile !== undefined || urls.some((url) => url.startsWith('tls:'));
-    // Read for each connection, so that a new authority needs no restart.
-    const ca = caFile && readAuthorities(caFile);
-    return connect({
-      servers: [...urls],
+  /** Starts at a random server, to spread the actors. If all fail, gives the error of each. */
+  async #connectToAny(): Promise<Connection | unknown[]> {
+    const { urls } = this.#options;
+    const errors: unknown[] = [];
+    const servers = [...urls.entries()];
+    const first = randomInt(servers.length);
+    for (const [index, url] of [...servers.slice(first), ...servers.slice(0, first)]) {
+      try {
+        return await this.#connect(url);
+      } catch (error) {
+        errors[index] = error;
+      }
+    }
+    return errors;
+  }
+
+  async #connect(url: string): Promise<Connection> {
+    const { name, nkeySeed } = this.#options;
+    const options = {
       name,
       authenticator: nkeyAuthenticator(utf8(nkeySeed)),
       inboxPrefix: inboxPrefix(name),
-      reconnect: false,
       // The bus is not trusted, so it does not get to say where else to connect.
       ignoreClusterUpdates: true,
       noAsyncTraces: true,
       timeout: connectTimeoutMs,
-      pingInterval: pingIntervalMs,
-      maxPingOut: 3,
-      ...(secure && { tls: { ca } }),
-    });
+      pingInterval: neverMs,
+    };
+    const dialled = await this.dial(url, connectTimeoutMs);
+    const traffic = new Traffic();
+    return { nats: await logIn(dialled, options, () => traffic.heard()), url, traffic };
   }
 
-  async #hold(nats: NatsConnection): Promise<void> {
+  #describe(errors: readonly unknown[]): string {
+    const { name, urls } = this.#options;
+    const causes = errors.map((error) =>
+      isRefusal(error) ? `it does not accept the nkey of ${name}` : natsCause(error),
+    );
+    if (new Set(causes).size === 1) return causes[0] ?? '';
+    return causes.map((cause, index) => `${cause} (${urls[index]})`).join('; ');
+  }
+
+  async #hold(connection: Connection): Promise<void> {
+    const { nats, url, traffic } = connection;
     if (this.#closing.signal.aborted) return nats.close();
 
     const broken = new AbortController();
-    this.#session = { nats, broken: broken.signal };
+    this.#session = { ...connection, broken: broken.signal };
     this.#cause = 'the connection broke';
-    this.#options.report?.(`connected to NATS at ${nats.getServer()}`);
+    this.#options.report?.(`connected to NATS at ${new URL(url).host}`);
+    void traffic.keepAlive(nats);
     this.#onSession(this.#session);
     for (const wake of this.#waiting) wake();
 
@@ -152,6 +201,10 @@ export class Link {
   }
 }
 
+function isRefusal(error: unknown): boolean {
+  return codeOf(error) === 'AUTHORIZATION_VIOLATION';
+}
+
 /** The certificates in `nats.ca_file`, in PEM. Throws a usage error if it holds none. */
 export function readAuthorities(caFile: string): string {
   return fromKeyFile('nats.ca_file', caFile, soundAuthoritiesIn);
@@ -164,11 +217,9 @@ export function natsCause(error: unknown): string {
 
   switch (error.code) {
     case 'CONNECTION_REFUSED':
-      return 'no server is listening there';
+      return 'the server closed the connection';
     case 'TIMEOUT':
       return 'the server did not answer in time';
-    case 'SERVER_OPT_NA':
-      return 'the server does not offer TLS';
     case '503':
       return 'JetStream is not available (after a reload of its file, a server may need a second SIGHUP)';
     default:

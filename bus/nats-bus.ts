@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import type { Subscription } from 'nats';
 import { HushbusError, messageOf } from '../domain/errors.ts';
-import type { Bus, Cursor, Delivery, SizeLimit } from './bus.ts';
+import type { Bus, Cursor, Delivery, Pace, ServerSurvey, SizeLimit } from './bus.ts';
 import { follow } from './follow.ts';
 import { Link, type LinkOptions, type Session } from './link.ts';
 import { partsOf, recordIdBytes } from './parts.ts';
+import { surveyServers } from './server-survey.ts';
 import { warningsAbout } from './server-warnings.ts';
 import { patiently, store, streamInfo } from './stream.ts';
 import {
@@ -64,6 +65,14 @@ export class NatsBus implements Bus {
 
   get warnings(): readonly string[] {
     return this.#warnings;
+  }
+
+  get pace(): Pace | undefined {
+    return this.#link.session?.traffic;
+  }
+
+  surveyServers(): Promise<ServerSurvey> {
+    return surveyServers(this.#link);
   }
 
   get maxMessageBytes(): number {

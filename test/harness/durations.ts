@@ -23,6 +23,7 @@ export const slowFiles = [
   'actors/dashboard/report.test.ts',
   'cli/clocks.test.ts',
   'cli/accounts.test.ts',
+  'bus/dial.test.ts',
   'interop/gnutls.test.ts',
   'interop/node-tls.test.ts',
   'interop/web.test.ts',

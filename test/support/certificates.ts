@@ -44,9 +44,10 @@ export function der(tag, ...parts) {
 
 /**
  * A key with a certificate for localhost: as PEM, as files and as a credential. It is signed by
- * `issuer`, which is another result of this function, or else by itself.
+ * `issuer`, which is another result of this function, or else by itself. `terms` may give
+ * other `names`, `addresses` (as bytes) and a date `until`.
  */
-export function certified(kind = 'Ed25519', owner = 'server', issuer = undefined) {
+export function certified(kind = 'Ed25519', owner = 'server', issuer = undefined, terms = {}) {
   const id = `${owner} ${kind}`;
   if (made.has(id)) return made.get(id);
 
@@ -56,12 +57,21 @@ export function certified(kind = 'Ed25519', owner = 'server', issuer = undefined
   const asIssuer = { name, privateKey, type, hash: options.hashAlgorithm ?? 'sha256' };
   const by = issuer?.asIssuer ?? asIssuer;
   const algorithm = by.type === 'rsa-pss' ? pssId(by.hash) : signatureIds[by.type];
-  const altNames = der(0x30, der(0x82, 'localhost'), der(0x87, [127, 0, 0, 1]));
+  const { names = ['localhost'], addresses = [[127, 0, 0, 1]] } = terms;
+  const { until = new Date('9999-12-31T23:59:59Z') } = terms;
+  const altNames = der(
+    0x30,
+    ...names.map((each) => der(0x82, each)),
+    ...addresses.map((each) => der(0x87, each)),
+  );
+  const digits = until.toISOString().replace(/[-:T]|\.\d+/g, '');
+  // RFC 5280 wants two digits for a year before 2050.
+  const notAfter = digits < '2050' ? der(0x17, digits.slice(2)) : der(0x18, digits);
   const signed = der(
     0x30,
     hex(`a003020102020101${algorithm}`),
     by.name,
-    der(0x30, der(0x17, '200101000000Z'), der(0x18, '99991231235959Z')),
+    der(0x30, der(0x17, '200101000000Z'), notAfter),
     name,
     publicKey.export({ format: 'der', type: 'spki' }),
     der(0xa3, der(0x30, der(0x30, hex('0603551d11'), der(0x04, altNames)))),
