@@ -52,3 +52,13 @@ export function approximately(ms: number): string {
   ];
   return counted(Math.round(ms / unitMs), unit);
 }
+
+/** A length of time in the largest unit that divides it, such as "90 minutes" or "1 day". */
+export function exactly(ms: number): string {
+  const units = { day: 86_400_000, hour: 3_600_000, minute: 60_000, second: 1000 };
+  const [unit, unitMs] = Object.entries(units).find(([, each]) => ms % each === 0) ?? [
+    'millisecond',
+    1,
+  ];
+  return counted(ms / unitMs, unit);
+}

@@ -16,7 +16,9 @@ const rows = [
   within('actors', 'dealer client mix user dashboard'),
   ...within('actors', 'behaviours transport host runtime').map((folder) => [folder]),
   ['bus'],
-  ...within('domain', 'deployment governance sharing cascade channel log crypto').map((f) => [f]),
+  ...within('domain', 'deployment governance keys sharing cascade channel log crypto').map((f) => [
+    f,
+  ]),
 ];
 const folders = rows.flat();
 const rowOf = (folder) => rows.findIndex((row) => row.includes(folder));

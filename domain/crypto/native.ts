@@ -29,7 +29,7 @@ import {
   unlessRefused,
 } from './provider.ts';
 import { isSigningKey } from './signing-key.ts';
-import { nativeGroup } from './sodium.ts';
+import { nativeEdwards, nativeGroup } from './sodium.ts';
 
 type Curve = 'Ed25519' | 'X25519';
 
@@ -101,6 +101,9 @@ export const native: CryptoProvider = {
 
   curves,
 
+  get edwards() {
+    return nativeEdwards();
+  },
   get group() {
     return nativeGroup();
   },

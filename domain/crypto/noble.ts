@@ -5,6 +5,7 @@ import { p256, p384 } from '@noble/curves/nist.js';
 import { hmac } from '@noble/hashes/hmac.js';
 import { sha256, sha384 } from '@noble/hashes/sha2.js';
 import { concat } from '../bytes.ts';
+import { nobleEdwards } from './edwards.ts';
 import {
   type Aead,
   type CryptoProvider,
@@ -13,7 +14,7 @@ import {
   type NistCurve,
   unlessRefused,
 } from './provider.ts';
-import { isPrimeOrderPoint, isSigningKey } from './signing-key.ts';
+import { isSigningKey } from './signing-key.ts';
 
 const hashes = { sha256, sha384 };
 
@@ -49,7 +50,7 @@ export const noble: CryptoProvider = {
     unlessRefused(() => ed25519.verify(signature, message, publicKey, { zip215: false })) ===
       true &&
     isSigningKey(publicKey) &&
-    isPrimeOrderPoint(signature.subarray(0, 32)),
+    nobleEdwards.isPoint(signature.subarray(0, 32)),
 
   x25519: (secret) => ({
     publicKey: x25519.getPublicKey(secret),

@@ -27,8 +27,9 @@ export interface CryptoProvider {
   verifyEcdsa(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
   /** A provider that lacks these has no P-384, and signs on P-256 only with SHA-256. */
   readonly curves?: Readonly<Record<CurveName, NistCurve>>;
-  /** A provider that lacks this uses noble's. */
+  /** A provider that lacks these uses noble's. */
   readonly group?: Group;
+  readonly edwards?: Edwards;
   /** Only the native provider has RSA. */
   readonly rsa?: Rsa;
 }
@@ -44,6 +45,15 @@ export interface Group {
   scale(points: Uint8Array, factor: bigint): Uint8Array;
   /** The polynomial with these coefficients, from the constant up, at a small `x`. */
   evaluate(points: Uint8Array, x: number): Uint8Array;
+}
+
+/** The subgroup of prime order on Ed25519's curve, on encoded points. */
+export interface Edwards {
+  /** Whether it is canonical, of prime order and not the identity. */
+  isPoint(point: Uint8Array): boolean;
+  /** The scalar may be secret. The default point is the base. Any result is a valid input. */
+  times(scalar: bigint, point?: Uint8Array): Uint8Array;
+  add(point: Uint8Array, other: Uint8Array): Uint8Array;
 }
 
 /** A 12-byte nonce; the 16-byte tag follows the ciphertext. */

@@ -1,15 +1,16 @@
 // Group arithmetic in libsodium's WebAssembly build: several times noble's speed, and in constant time.
 import { numberToBytesLE } from '@noble/curves/utils.js';
 import type Sodium from 'libsodium-wrappers-sumo';
-import { concat, split } from '../bytes.ts';
-import { type Group, unlessRefused } from './provider.ts';
+import { concat, sameBytes, split } from '../bytes.ts';
+import { edwardsIdentity, nobleEdwards } from './edwards.ts';
+import { type Edwards, type Group, unlessRefused } from './provider.ts';
 import { generatorH, isIdentity, nobleGroup, pointBytes } from './ristretto.ts';
 
 const identity = new Uint8Array(pointBytes);
 /** Beyond this, one multiplication costs less than doubling and adding. */
 const largestByAdding = 8;
 
-let loaded: { readonly sodium: typeof Sodium; readonly group: Group } | undefined;
+let loaded: { readonly group: Group; readonly edwards: Edwards } | undefined;
 
 /**
  * Whatever uses shares awaits this first. It is not done on import, since a module that awaits
@@ -18,18 +19,32 @@ let loaded: { readonly sodium: typeof Sodium; readonly group: Group } | undefine
 export async function loadSodium(): Promise<void> {
   const { default: sodium } = await import('libsodium-wrappers-sumo');
   await sodium.ready;
-  loaded ??= { sodium, group: groupIn(sodium) };
+  loaded ??= { group: groupIn(sodium), edwards: edwardsIn(sodium) };
 }
 
 export function nativeGroup(): Group {
   return loaded?.group ?? nobleGroup;
 }
 
-/** Whether an Edwards point is canonical and of prime order. Undefined until libsodium is loaded. */
-export function isValidEdwardsPoint(point: Uint8Array): boolean | undefined {
-  return (
-    loaded && point.length === pointBytes && loaded.sodium.crypto_core_ed25519_is_valid_point(point)
-  );
+export function nativeEdwards(): Edwards {
+  return loaded?.edwards ?? nobleEdwards;
+}
+
+function edwardsIn(sodium: typeof Sodium): Edwards {
+  return {
+    isPoint: (point) =>
+      point.length === pointBytes && sodium.crypto_core_ed25519_is_valid_point(point),
+    times(scalar, point) {
+      if (scalar === 0n || (point && sameBytes(point, edwardsIdentity))) return edwardsIdentity;
+      const bytes = numberToBytesLE(scalar, 32);
+      const product = point
+        ? sodium.crypto_scalarmult_ed25519_noclamp(bytes, point)
+        : sodium.crypto_scalarmult_ed25519_base_noclamp(bytes);
+      bytes.fill(0);
+      return product;
+    },
+    add: (point, other) => sodium.crypto_core_ed25519_add(point, other),
+  };
 }
 
 /** libsodium throws on a zero scalar and on the identity, both of which renewals produce. */

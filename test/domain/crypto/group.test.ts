@@ -4,10 +4,10 @@ import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { concat, toHex } from '../../../domain/bytes.ts';
+import { nobleEdwards } from '../../../domain/crypto/edwards.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { nobleGroup } from '../../../domain/crypto/ristretto.ts';
-import { isPrimeOrderPoint } from '../../../domain/crypto/signing-key.ts';
-import { isValidEdwardsPoint, loadSodium } from '../../../domain/crypto/sodium.ts';
+import { loadSodium } from '../../../domain/crypto/sodium.ts';
 
 await loadSodium();
 
@@ -75,8 +75,23 @@ test('they accept exactly the same signing keys', () => {
     mixed.map(withTopBit),
   );
   fc.assert(
-    fc.property(input, (bytes) => assert.is(isValidEdwardsPoint(bytes), isPrimeOrderPoint(bytes))),
+    fc.property(input, (bytes) =>
+      assert.is(native.edwards.isPoint(bytes), nobleEdwards.isPoint(bytes)),
+    ),
     { numRuns: 400 },
+  );
+});
+
+test('they give the same Edwards points, with zeros and the identity among the inputs', () => {
+  assert.is.not(native.edwards, nobleEdwards);
+  fc.assert(
+    fc.property(scalar, scalar, (a, b) => {
+      const [one, other] = [native.edwards, nobleEdwards].map(({ times, add }) =>
+        [times(a), times(b, times(a)), add(times(a), times(b))].map(toHex),
+      );
+      assert.equal(one, other);
+    }),
+    { numRuns: 40 },
   );
 });
 
