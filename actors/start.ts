@@ -115,11 +115,12 @@ function dutiesOf(
     case 'user': {
       const part = cascade && userCascade(actor, cascade);
       const routes = { direct: links.ask, viaCascade: part?.viaCascade };
-      return [reader(actor, settings, routes), ...(part?.behaviours ?? [])];
+      return [reader(actor, settings, routes), dealer(actor), ...(part?.behaviours ?? [])];
     }
     case 'mix':
       return cascade ? mixRole(actor, cascade) : [];
     case 'dashboard':
+    case 'operator':
       return [];
   }
 }

@@ -25,7 +25,7 @@ interface Observer {
 }
 
 /** Those that can propose a change or ask for a check, in the order in which to try them. */
-export const askingRoles: readonly Role[] = ['dealer', 'user', 'client'];
+export const askingRoles: readonly Role[] = ['dealer', 'user', 'client', 'operator'];
 export const allRoles: readonly Role[] = [...askingRoles, 'dashboard', 'mix'];
 
 /** The actors in this folder that have one of these roles, in the order of the roles. */

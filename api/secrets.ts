@@ -3,6 +3,9 @@ import { asBuffer } from '../domain/bytes.ts';
 import type { SecretListing } from '../domain/deployment/listings.ts';
 import { HushbusError, required } from '../domain/errors.ts';
 import type { Change } from '../domain/governance/change.ts';
+import { needsLevel } from '../domain/log/level.ts';
+import type { Groups } from '../domain/sharing/groups.ts';
+import { isGroup, membersOf } from '../domain/sharing/groups.ts';
 import { checkSecretSize } from '../domain/sharing/limits.ts';
 import { lookAlikes, matchName } from '../domain/sharing/names.ts';
 import { counted, listed, quoted } from '../domain/text.ts';
@@ -36,7 +39,7 @@ export async function putSecret(options: PutOptions, given: string, bytes: Uint8
   const { reader: readers, replace, requireApproval: needsApproval, observer } = options;
   const problem = checkSecretSize(bytes.length);
   if (problem) throw new HushbusError(problem, 'usage');
-  const dealer = localActors(options.dir, ['dealer']);
+  const dealer = await dealerHere(options);
   const old = replace && (await lookUpSecret(options, dealer, given));
   if (old && isBlank(asBuffer(bytes)) && !options.allowEmpty) {
     throw new HushbusError(
@@ -51,6 +54,7 @@ export async function putSecret(options: PutOptions, given: string, bytes: Uint8
   observer?.notice(`${text}.`);
   if (bytes.length === 0)
     observer?.notice('Warning: the input was empty, so this secret has no bytes.');
+  if (readers?.every(isGroup)) await warnIfUnread(options, dealer, readers);
   if (proposal === undefined) return;
 
   await observer?.proposed(proposal);
@@ -69,8 +73,8 @@ export async function prepareRecovery(options: ReadOptions, given: string) {
   const { as, viaCascade } = options;
   const here = as === undefined ? localActors(options.dir, ['user', 'client']) : [as];
   const secret = await requireSecret(options, here, given);
-  const { name, readers } = secret;
-  const reader = required(readers.find((each) => here.includes(each)) ?? here[0], 'a reader');
+  const { name } = secret;
+  const reader = await readerAmong(options, here, [secret]);
 
   const get = () => ask(options, [reader], 'get', { name, viaCascade });
   const isMeant = isRecovery(name, reader);
@@ -80,7 +84,7 @@ export async function prepareRecovery(options: ReadOptions, given: string) {
       'proposal' in answer && (await approveHere(options, answer.proposal, isMeant));
     return isApproved ? get() : answer;
   }
-  return { secret, recover };
+  return { secret, reader, recover };
 }
 
 /**
@@ -96,9 +100,7 @@ export async function recoverAll(
   const listings = await ask(options, here, 'list', null);
   const secrets = new Map(given.map((name) => [name, requireAmong(listings, name)]));
   const names = [...new Set([...secrets.values()].map(({ name }) => name))];
-  const readsAll = (reader: string) =>
-    [...secrets.values()].every(({ readers }) => readers.includes(reader));
-  const reader = required(here.find(readsAll) ?? here[0], 'a reader');
+  const reader = await readerAmong(options, here, [...secrets.values()]);
 
   let { opened, proposals = [] } = await ask(options, [reader], 'getAll', names);
   let isApproved = proposals.length > 0;
@@ -118,6 +120,45 @@ export async function recoverAll(
     options.observer?.notice(`Warning: ${listed(bad)} sent a bad share, which was not used.`);
   const bytesOf = (name: string) => required(opened[names.indexOf(name)], 'a secret').bytes;
   return new Map([...secrets].map(([typed, { name }]) => [typed, bytesOf(name)]));
+}
+
+/** The first that is here and reads them all. If none does, the one that is asked will say why. */
+async function readerAmong(caller: Caller, here: readonly string[], secrets: SecretListing[]) {
+  const hasChoice = here.length > 1 && secrets.some(({ readers }) => readers.some(isGroup));
+  const groups = hasChoice ? await groupsOf(caller, here) : new Map();
+  const [first = [], ...others] = secrets.map(({ readers }) =>
+    readers.flatMap((reader) => membersOf(groups, reader)),
+  );
+  const readsAll = (name: string) => others.every((names) => names.includes(name));
+  return required(
+    first.find((name) => here.includes(name) && readsAll(name)) ?? here[0],
+    'a reader',
+  );
+}
+
+async function groupsOf(caller: Caller, via: readonly string[]): Promise<Groups> {
+  const { groups = [] } = await ask(caller, via, 'committee', null);
+  return new Map(groups.map(({ name, members }) => [name, members]));
+}
+
+async function warnIfUnread(caller: Caller, via: readonly string[], readers: readonly string[]) {
+  const groups = await groupsOf(caller, via);
+  if (readers.some((reader) => membersOf(groups, reader).length > 0)) return;
+  caller.observer?.notice(
+    `Warning: nobody is in ${listed(readers, 'or')}, so nobody can read it yet.`,
+  );
+}
+
+/** The dealer, else a user who may deal. If none may, the one that is asked will say so. */
+async function dealerHere(caller: Caller): Promise<string[]> {
+  const here = localActors(caller.dir, ['dealer', 'user']);
+  const dealer = caller.dir.localActorsIn('dealer');
+  if (dealer.length > 0) return dealer;
+
+  const { level = 1, dealers = [] } = await ask(caller, here, 'committee', null);
+  if (level < 2)
+    throw new HushbusError(`only the dealer can put. For a user, ${needsLevel(2)}`, 'usage');
+  return [required(here.find((name) => dealers.includes(name)) ?? here[0], 'a user')];
 }
 
 function isRecovery(name: string, reader: string): (change: Change) => boolean {

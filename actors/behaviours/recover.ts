@@ -3,11 +3,8 @@ import type { Signer } from '../../domain/crypto/provider.ts';
 import type { Event } from '../../domain/deployment/rules.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import { idOf, maxBatch, placeOf } from '../../domain/log/ids.ts';
-import {
-  checkReader,
-  checkRecoveryRequest,
-  maxOpenRecoveries,
-} from '../../domain/sharing/recoveries.ts';
+import { checkReader } from '../../domain/sharing/readers.ts';
+import { checkRecoveryRequest, maxOpenRecoveries } from '../../domain/sharing/recoveries.ts';
 import { ciphertextsIn } from '../../domain/sharing/rounds/request-rules.ts';
 import { workMs } from '../../domain/sharing/rounds/work.ts';
 import { decryptSecret } from '../../domain/sharing/secret-box.ts';

@@ -5,7 +5,7 @@ import type { Entry } from '../../domain/deployment/entry.ts';
 import { ruleFor } from '../../domain/deployment/rules.ts';
 import type { State } from '../../domain/deployment/state.ts';
 import type { Member } from '../../domain/log/roster.ts';
-import { membersIn } from '../../domain/log/roster.ts';
+import { mayDeal } from '../../domain/sharing/dealers.ts';
 import { pendingDeal } from '../../domain/sharing/rounds/request-rules.ts';
 import { TokenBucket } from '../../domain/token-bucket.ts';
 import type { Actor } from '../runtime/actor.ts';
@@ -30,7 +30,8 @@ export function floodGuard(actor: Actor): Behaviour {
   const flooders = new Map<string, number>();
   const reportedAt = new Map<string, number>();
   let last = { state: actor.state, offset: actor.replay.progress.offset };
-  let dealBytes = 0;
+  /** The size of each dealer's pending deal. */
+  const dealBytes = new Map<string, number>();
 
   function charge(member: Member, kind: keyof typeof limits, bytes: number, time: number): void {
     // By the sender's time, so that a bus which holds events back cannot make a flood of them.
@@ -51,7 +52,7 @@ export function floodGuard(actor: Actor): Behaviour {
   ): keyof typeof limits | undefined {
     // A deal that was right when it was signed is refused if, say, its reader has just been removed.
     if (refusal)
-      return refusal.late || (isDeal(type) && member.role === 'dealer') ? 'traffic' : 'other';
+      return refusal.late || (isDeal(type) && mayDeal(before, member)) ? 'traffic' : 'other';
     if (answerTypes.test(type) || ruleFor(type)?.signedBy) return undefined;
 
     const { recoveries, verifyAt, seats } = before.sharing;
@@ -75,13 +76,14 @@ export function floodGuard(actor: Actor): Behaviour {
     const member = state.roster.get(sender);
     if (!member || state.level < 2 || actor.inStepSince === undefined) return;
 
-    if (isDeal(type) && event) dealBytes = bytes;
-    const [dealer] = membersIn(state.roster, 'dealer');
-    if (dealer && dealBytes > 0 && !pendingDeal(state)) {
-      // A secret that is kept counts against the limit of secrets. One that is not counts here.
+    if (isDeal(type) && event) dealBytes.set(sender, bytes);
+    for (const [name, size] of dealBytes) {
+      const dealer = state.roster.get(name);
+      if (!dealer || pendingDeal(state, name)) continue;
+      // A secret of the dealer's that is kept counts against the limit of secrets. Others count here.
       const isKept = state.sharing.secrets.size > before.state.sharing.secrets.size;
-      if (!isKept) charge(dealer, 'traffic', dealBytes, clock.wall());
-      dealBytes = 0;
+      if (!isKept || dealer.role === 'user') charge(dealer, 'traffic', size, clock.wall());
+      dealBytes.delete(name);
     }
 
     const allowance = allowanceFor(entry, member, before.state);

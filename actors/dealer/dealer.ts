@@ -32,7 +32,10 @@ type Tickets = readonly Ticket<Put, ResultOf<'put'>>[];
 /** Room in an event for the terms of one secret, beside its name and readers. */
 const termsBytes = 200;
 
-/** Deals secrets, one round at a time. Their scalars are in its memory only while that round runs. */
+/**
+ * Deals secrets, one round at a time, for the dealer or for a user who is allowed to. Their scalars
+ * are in its memory only while that round runs.
+ */
 export function dealer(actor: Actor): Responder {
   const { world } = actor;
   /** `job` is unknown while the request is on its way. */
@@ -53,12 +56,14 @@ export function dealer(actor: Actor): Responder {
   });
 
   async function deal(all: Tickets, signal: AbortSignal): Promise<void> {
-    await actor.until(() => !pendingDeal(actor.state), signal);
+    await actor.until(() => !pendingDeal(actor.state, actor.name), signal);
+    const { me } = actor;
+    if (!me) throw new HushbusError(`${actor.name} has not been admitted`);
     const sound = [];
     for (const ticket of all) {
       const terms = termsOf(actor, ticket.item);
       const problem: string | undefined =
-        checkDeal(actor.state, terms, sound.length) ?? checkDistinct(actor.state, terms);
+        checkDeal(actor.state, me, terms, sound.length) ?? checkDistinct(actor.state, terms);
       if (problem) ticket.reject(new HushbusError(problem));
       else sound.push({ ticket, terms, scalar: randomShare(world.random) });
     }
@@ -79,7 +84,7 @@ export function dealer(actor: Actor): Responder {
     const { replaces } = first.terms;
     const listed = deals.map(({ commitment, ...terms }) => ({
       commitment,
-      listing: { ...terms, replaces, id: 0, offset: 0, size: 0 },
+      listing: { ...terms, replaces, dealer: actor.name, id: 0, offset: 0, size: 0 },
     }));
     await requireClients(actor, { kind: 'deal', deals: listed }, signal);
 
@@ -121,7 +126,7 @@ export function dealer(actor: Actor): Responder {
     },
 
     step() {
-      const job = pendingDeal(actor.state);
+      const job = pendingDeal(actor.state, actor.name);
       if (!job || !actor.canSign || (dealing && dealing.job === undefined)) return undefined;
       // These scalars must never go to the request of an earlier caller, which has other ciphertexts.
       if (dealing?.job !== job.id) return { type: 'deal.cancelled', job: job.id };
@@ -153,15 +158,17 @@ function checkDistinct(state: State, { name, replaces }: Pick<Listing, 'name' | 
   );
 }
 
-/** A replacement keeps the terms of the old secret, unless it is given others. */
-function termsOf({ state }: Actor, request: ArgumentOf<'put'>) {
+/** A replacement keeps the terms of the old secret, unless it is given others. A user deals to itself. */
+function termsOf({ state, me }: Actor, request: ArgumentOf<'put'>) {
   const old = request.replace ? secretNamed(state, request.name) : undefined;
   const firstUser = membersIn(state.roster, 'user')
     .slice(0, 1)
     .map(({ name }) => name);
   return {
     name: request.name,
-    readers: [...new Set(request.readers ?? old?.readers ?? firstUser)],
+    readers: [
+      ...new Set(request.readers ?? old?.readers ?? (me?.role === 'user' ? [me.name] : firstUser)),
+    ],
     needsApproval: request.needsApproval ?? old?.needsApproval ?? false,
     replaces: old?.id,
   };

@@ -3,6 +3,7 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { OperatorOptions } from '../../api/operator.ts';
 import { draftApproval, withdrawApproval } from '../../api/operator.ts';
 import { allRoles, localActors } from '../../api/requests.ts';
+import { rightsOf } from '../../api/rights.ts';
 import { lookUpSecret } from '../../api/secrets.ts';
 import { actorNames } from '../../config/card.ts';
 import { parseDuration } from '../../config/duration.ts';
@@ -40,7 +41,9 @@ export const approve = command('approve', {
       const { change, send } = await draftApproval(options, via, client, id);
       const present =
         change.kind === 'replace' ? await lookUpSecret(options, via, change.name) : undefined;
-      say(`Proposal ${id} is to ${describeProposal(change, present)}.`);
+      const { groups = [] } = change.kind === 'group' ? await rightsOf(options) : {};
+      const group = groups.find(({ name }) => change.kind === 'group' && name === change.name);
+      say(`Proposal ${id} is to ${describeProposal(change, present ?? group)}.`);
       if (process.stdin.isTTY && !options.yes) await confirm(options.timeout);
       const missing = await send();
       say(

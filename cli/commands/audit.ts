@@ -133,7 +133,8 @@ function wordsFor(verdict: FileVerdict): VerdictWords {
 }
 
 function stateText(state: State, events: number): string {
-  const { deployment, epoch, threshold, clients, secrets, proposals } = summaryOf(state);
+  const { deployment, epoch, threshold, clients, secrets, groups, dealers, proposals } =
+    summaryOf(state);
   const rows = [
     ['deployment', deployment],
     ['level', String(state.level)],
@@ -143,6 +144,8 @@ function stateText(state: State, events: number): string {
       'secret',
       `${quoted(name)}, ${counted(size, 'byte')}, for ${listed(readers)}`,
     ]),
+    ...groups.map(({ name, members }) => ['group', `@${name}: ${listed(members)}`]),
+    ...dealers.map((name) => ['may deal', name]),
     ...proposals.map(({ id, change, approvals }) => [
       `proposal ${id}`,
       `${change}; approved for ${listed(approvals)}`,

@@ -15,7 +15,7 @@ export const put = command('put', {
   .argument('[file]', 'up to 16 MiB')
   .option(
     '--reader <name>',
-    'a user or client that may recover it (default: the first user)',
+    'a user, client or @group that may recover it (default: the user who deals, else the first)',
     repeated,
   )
   .option('--require-approval', 'make each recovery wait for the operators')

@@ -40,6 +40,8 @@ export function digestOf(crypto: CryptoProvider, state: State): Uint8Array {
       each.needsApproval,
       each.granted,
     ]),
+    ...[...sharing.groups].map(([name, members]) => ['group', name, members]),
+    ...sharing.dealers.map((name) => ['dealer', name]),
     ['jobs', sharing.jobs.map(({ id }) => id), attempt?.id ?? 0, attempt?.awaited ?? []],
     ['recoveries', [...sharing.recoveries.keys()]],
     ...[...proposals.values(), ...grants].map((each) => ['proposal', each.id, approversOf(each)]),

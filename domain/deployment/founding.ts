@@ -101,6 +101,7 @@ function rosterOf({ members, threshold, level = 1 }: FoundingTerms): Roster | st
   let roster: Roster = new Map();
   for (const card of members) {
     if (roster.has(card.name)) return `two actors are named ${card.name}`;
+    if (card.role === 'operator' && level < 2) return "an operator's login needs level 2";
     const problem = checkCard(roster, card);
     if (problem) return problem;
     roster = admitted(roster, card, 1, level);

@@ -1,5 +1,6 @@
 // Parts of the state as scripts see them, in `status`, `list` and `audit`.
 
+import type { Change } from '../governance/change.ts';
 import { describeProposal } from '../governance/change.ts';
 import type { Proposal } from '../governance/state.ts';
 import { approversOf, expiryOf } from '../governance/state.ts';
@@ -11,6 +12,7 @@ export interface SecretListing {
   readonly name: string;
   /** In bytes. */
   readonly size: number;
+  /** Users and clients by name, and groups as `@NAME`. */
   readonly readers: readonly string[];
   readonly needsApproval: boolean;
   /** ISO 8601. */
@@ -39,17 +41,42 @@ export function listProposals(
 ) {
   return [...proposals].map((proposal) => {
     const { id, proposer, change } = proposal;
-    const secret = 'secret' in change ? state.sharing.secrets.get(change.secret) : undefined;
     const expiry = expiryOf(proposal);
     const lapses = state.level >= 2 && Number.isFinite(expiry);
     return {
       id,
       proposer,
-      change: describeProposal(change, secret),
+      change: describeProposal(change, stakeOf(state, change)),
       approvals: approversOf(proposal),
       expiresAt: lapses ? new Date(expiry).toISOString() : undefined,
     };
   });
+}
+
+export interface GroupListing {
+  /** Without its @. */
+  readonly name: string;
+  readonly members: readonly string[];
+  /** How many secrets name it as a reader. */
+  readonly secrets: number;
+}
+
+export function listGroups(state: State): GroupListing[] {
+  const { groups } = state.sharing;
+  const counts = new Map<string, number>();
+  for (const { readers } of groups.size > 0 ? currentSecrets(state) : []) {
+    for (const reader of readers) counts.set(reader, (counts.get(reader) ?? 0) + 1);
+  }
+  return [...groups].map(([name, members]) => ({
+    name,
+    members,
+    secrets: counts.get(`@${name}`) ?? 0,
+  }));
+}
+
+function stakeOf(state: State, change: Change) {
+  if (change.kind === 'group') return listGroups(state).find(({ name }) => name === change.name);
+  return 'secret' in change ? state.sharing.secrets.get(change.secret) : undefined;
 }
 
 export type Committee = ReturnType<typeof committeeOf>;
@@ -61,5 +88,7 @@ export function committeeOf(state: State) {
     level: state.level,
     roles: [...state.roster.values()].map(({ name, role }) => ({ name, role })),
     proposals: listProposals(state),
+    groups: listGroups(state),
+    dealers: state.sharing.dealers,
   };
 }

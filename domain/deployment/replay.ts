@@ -226,7 +226,7 @@ export class Replay {
     if (
       !fitsSizeLimit(this.state, this.position + 1, record, {
         type: body.event.type,
-        role: sender.role,
+        sender,
       })
     ) {
       return refused('it is larger than its type allows');

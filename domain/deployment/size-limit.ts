@@ -3,11 +3,13 @@
 import { asBuffer } from '../bytes.ts';
 import { bodyOffset } from '../log/envelope.ts';
 import { maxRecordBytes } from '../log/log-file.ts';
-import type { Role } from '../log/roster.ts';
+import type { Member } from '../log/roster.ts';
+import { mayDeal } from '../sharing/dealers.ts';
 import { ruleFor } from './rules.ts';
 import type { State } from './state.ts';
 
 const usualRecordBytes = 16 * 1024;
+const dealersTypes = /^(deals?|round)\./;
 const headBytes = 512;
 /** In msgpack: the key `event`, then after the head of its map, the key `type`. */
 const eventKey = Buffer.from('\xa5event', 'latin1');
@@ -23,15 +25,16 @@ export function sizeLimit(state: State, position: number, head: Uint8Array): num
   return Math.min(step?.bytes ?? 0, maxRecordBytes);
 }
 
-/** Only a role that may send a type gets its larger limit. */
+/** Only a member that may send a type gets its larger limit. */
 export function fitsSizeLimit(
   state: State,
   position: number,
   record: Uint8Array,
-  { type, role }: { type: string; role: Role },
+  { type, sender }: { type: string; sender: Member },
 ): boolean {
   if (state.level < 2 || record.length <= usualRecordBytes) return true;
-  if (typeIn(record) !== type || !ruleFor(type)?.from.includes(role)) return false;
+  if (typeIn(record) !== type || !ruleFor(type)?.from.includes(sender.role)) return false;
+  if (sender.role === 'user' && dealersTypes.test(type) && !mayDeal(state, sender)) return false;
   return record.length <= sizeLimit(state, position, record);
 }
 

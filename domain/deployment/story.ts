@@ -2,7 +2,7 @@
 
 import { conditionOf } from '../sharing/condition.ts';
 import type { Entry } from './entry.ts';
-import { listProposals, listSecrets } from './listings.ts';
+import { listGroups, listProposals, listSecrets } from './listings.ts';
 import type { State } from './state.ts';
 
 export interface StoryLine {
@@ -31,6 +31,8 @@ export function summaryOf(state: State) {
     threshold,
     clients: [...seats.keys()].map((name) => ({ name, state: conditionOf(state, name) })),
     secrets: listSecrets(state),
+    groups: listGroups(state),
+    dealers: state.sharing.dealers,
     proposals: listProposals(state),
   };
 }

@@ -4,6 +4,7 @@ import { positionOf } from '../log/ids.ts';
 import type { EventContext } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
 import { filterValues, mapValues, withEntry, withoutEntry } from '../maps.ts';
+import { isAmongReaders } from '../sharing/readers.ts';
 import { describeChange } from './change.ts';
 import { noteSynced } from './revocation.ts';
 import type { GovernanceState, Grant, Proposal } from './state.ts';
@@ -31,10 +32,27 @@ export function withoutGrants(
 
 /** Whatever was approved for this member's present key goes with that key. */
 export function withoutApprovalsFor(state: GovernanceState, name: string): GovernanceState {
-  const isFor = ({ change }: Proposal) => change.kind === 'recover' && change.reader === name;
+  return withoutApprovals(state, ({ change }) => {
+    if (change.kind === 'recover') return change.reader === name;
+    const givesRight =
+      change.kind === 'readers' || change.kind === 'group' || change.kind === 'dealers';
+    return givesRight && change.add.includes(name);
+  });
+}
+
+/** Ends the approvals of those who are no longer readers, so that none returns with the right. */
+export function withoutApprovalsOfNonReaders(state: GovernanceState): GovernanceState {
+  return withoutApprovals(state, ({ change }) => {
+    if (change.kind !== 'recover') return false;
+    const secret = state.sharing.secrets.get(change.secret);
+    return secret !== undefined && !isAmongReaders(state, secret, change.reader);
+  });
+}
+
+function withoutApprovals(state: GovernanceState, ends: (proposal: Proposal) => boolean) {
   return {
-    ...withoutGrants(state, isFor),
-    proposals: filterValues(state.proposals, (each) => !isFor(each)),
+    ...withoutGrants(state, ends),
+    proposals: filterValues(state.proposals, (each) => !ends(each)),
   };
 }
 

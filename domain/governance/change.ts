@@ -15,13 +15,23 @@ import {
   type Roster,
 } from '../log/roster.ts';
 import { checkCommittee, maxClients, quorum } from '../sharing/committee.ts';
+import { isGroup, membersOf } from '../sharing/groups.ts';
 import { maxReaders } from '../sharing/limits.ts';
-import { checkReaders } from '../sharing/rounds/request-rules.ts';
+import { checkReaders, isAmongReaders, readerName } from '../sharing/readers.ts';
 import type { Secret, SharingState } from '../sharing/state.ts';
 import { counted, listed, quoted } from '../text.ts';
+import {
+  checkDealersChange,
+  checkGroupChange,
+  dealersChange,
+  describeDealersChange,
+  describeGroupChange,
+  edited,
+  groupChange,
+} from './rights.ts';
 
 const subject = { secret: count, name: v.pipe(v.string(), v.maxLength(200)) };
-const readers = listOf(actorName, maxReaders);
+const readers = listOf(readerName, maxReaders);
 
 export const changeSchema = v.variant('kind', [
   v.strictObject({ kind: v.literal('delete'), ...subject }),
@@ -48,6 +58,8 @@ export const changeSchema = v.variant('kind', [
     level: count,
     behind: listOf(actorName, maxMembers),
   }),
+  groupChange,
+  dealersChange,
 ]);
 
 export type Change = v.InferOutput<typeof changeSchema>;
@@ -59,6 +71,8 @@ export function checkChange(state: SharingState, change: Change): string | undef
   if (change.kind === 'reshare') return checkReshare(state, change);
   if (change.kind === 'remove') return checkRemoval(state, change.member);
   if (change.kind === 'upgrade') return checkUpgrade(state, change);
+  if (change.kind === 'group') return checkGroupChange(state, change);
+  if (change.kind === 'dealers') return checkDealersChange(state, change);
 
   const secret = state.sharing.secrets.get(change.secret);
   if (secret?.name !== change.name || secret.replaces !== undefined) {
@@ -70,14 +84,16 @@ export function checkChange(state: SharingState, change: Change): string | undef
       return undefined;
     case 'readers': {
       const stranger = change.remove.find((name) => !secret.readers.includes(name));
-      if (stranger) return `${stranger} is not a reader of ${quoted(secret.name)}`;
+      if (stranger) return describeUnnamed(state, secret, stranger);
       const known = change.add.find((name) => secret.readers.includes(name));
       if (known) return `${known} is already a reader of ${quoted(secret.name)}`;
-      return checkReaders(state, readersAfter(secret, change));
+      return checkReaders(state, edited(secret.readers, change));
     }
     case 'recover':
       if (!secret.needsApproval) return `${quoted(secret.name)} needs no approval`;
-      return secret.readers.includes(change.reader) ? undefined : `${change.reader} is no reader`;
+      return isAmongReaders(state, secret, change.reader)
+        ? undefined
+        : `${change.reader} is no reader`;
     case 'replace': {
       const staged = state.sharing.secrets.get(change.by);
       const same = staged && describeChange(replacement(staged)) === describeChange(change);
@@ -93,14 +109,12 @@ export function replacement(staged: Secret): Change {
   return { kind: 'replace', secret: replaces, name, by, size, readers, needsApproval };
 }
 
-export function readersAfter(secret: Secret, { add, remove }: ChangeOf<'readers'>): string[] {
-  return [...secret.readers.filter((name) => !remove.includes(name)), ...add];
-}
-
 /** Every parameter, in words: "delete "db-key" ...". */
 export function describeChange(change: Change): string {
   if (change.kind === 'admit') return `admit ${describeCard(change.card)}`;
   if (change.kind === 'remove') return `remove ${change.member}`;
+  if (change.kind === 'group') return describeGroupChange(change);
+  if (change.kind === 'dealers') return describeDealersChange(change);
   if (change.kind === 'upgrade') {
     const behind = change.behind.length > 0 ? `, leaving ${listed(change.behind)} behind` : '';
     return `upgrade to level ${change.level}${behind}`;
@@ -127,10 +141,18 @@ export function describeChange(change: Change): string {
   }
 }
 
-/** For an operator who is to decide: the change, and what a replacement would destroy. */
-export function describeProposal(change: Change, present?: { readonly size: number }): string {
-  if (change.kind !== 'replace' || !present) return describeChange(change);
-  return `${describeChange(change)}, destroying its present ${counted(present.size, 'byte')}`;
+/** For an operator who is to decide: the change, and the secret or group that it concerns. */
+export function describeProposal(
+  change: Change,
+  present?: { readonly size: number } | { readonly secrets: number },
+): string {
+  const words = describeChange(change);
+  if (change.kind === 'group') {
+    const reach = present && 'secrets' in present && `reads ${counted(present.secrets, 'secret')}`;
+    return `${words}, which ${reach || 'is new'}`;
+  }
+  if (change.kind !== 'replace' || !present || !('size' in present)) return words;
+  return `${words}, destroying its present ${counted(present.size, 'byte')}`;
 }
 
 /** A newcomer enters the roster before its reshare runs, and stays there if that fails. */
@@ -144,7 +166,16 @@ function describeCard({ name, role, key, operatorKey }: Card): string {
   return `${name} (${role}, key ${toHex(key)}${operator})`;
 }
 
-function checkAdmission({ roster, sharing }: SharingState, card: Card): string | undefined {
+function describeUnnamed({ sharing }: SharingState, secret: Secret, name: string): string {
+  const group = secret.readers.find(
+    (each) => isGroup(each) && membersOf(sharing.groups, each).includes(name),
+  );
+  if (!group) return `${name} is not a reader of ${quoted(secret.name)}`;
+  return `${name} reads ${quoted(secret.name)} through ${group}. To end that, run: hushbus group ${group.slice(1)} --remove ${name}`;
+}
+
+function checkAdmission({ level, roster, sharing }: SharingState, card: Card): string | undefined {
+  if (card.role === 'operator' && level < 2) return needsLevel(2);
   if (card.role === 'client' && !sharing.seats.has(card.name)) {
     return `${card.name} is not in the committee; add a client with reshare --add`;
   }

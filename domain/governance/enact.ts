@@ -3,16 +3,22 @@ import { required } from '../errors.ts';
 import { admitted, type Card } from '../log/roster.ts';
 import type { EventContext } from '../log/rule.ts';
 import { withMember, withOutcome } from '../log/state.ts';
-import { filterValues, mapValues } from '../maps.ts';
+import { filterValues, mapValues, withEntry } from '../maps.ts';
 import { demandErasure } from '../sharing/erasure.ts';
 import { dropSecrets } from '../sharing/rounds/commit.ts';
-import { enqueue, rerun, takesPart } from '../sharing/rounds/queue.ts';
+import { enqueue, fail, rerun, takesPart } from '../sharing/rounds/queue.ts';
+import { pendingDeal } from '../sharing/rounds/request-rules.ts';
 import type { SharingState } from '../sharing/state.ts';
 import { secretOf, withRoomFor, withSeat, withSecret, withSharing } from '../sharing/state.ts';
 import { listed, quoted } from '../text.ts';
-import { withoutApprovalsBy, withoutApprovalsFor } from './approvals.ts';
-import { type ChangeOf, checkChange, describeChange, isEnrolled, readersAfter } from './change.ts';
+import {
+  withoutApprovalsBy,
+  withoutApprovalsFor,
+  withoutApprovalsOfNonReaders,
+} from './approvals.ts';
+import { type ChangeOf, checkChange, describeChange, isEnrolled } from './change.ts';
 import { revoked } from './revocation.ts';
+import { edited } from './rights.ts';
 import type { GovernanceState, Grant, Proposal } from './state.ts';
 import { approversOf } from './state.ts';
 
@@ -38,12 +44,12 @@ export function enact(before: GovernanceState, proposal: Proposal, at: EventCont
       const successor = { ...secretOf(state, change.by), replaces: undefined };
       return destroy(withSecret(state, successor), change, at);
     }
-    case 'readers': {
-      const secret = secretOf(state, change.secret);
-      const granted = secret.granted.filter((name) => !change.remove.includes(name));
-      const next = change.remove.length > 0 ? revoked(state, describeChange(change), at) : state;
-      return withSecret(next, { ...secret, readers: readersAfter(secret, change), granted });
-    }
+    case 'readers':
+      return changeReaders(state, change, at);
+    case 'group':
+      return changeGroup(state, change, at);
+    case 'dealers':
+      return changeDealers(state, change, at);
     case 'recover': {
       const secret = secretOf(state, change.secret);
       const granted = [...new Set([...secret.granted, change.reader])];
@@ -75,6 +81,50 @@ export function rerunWithout(
   return attempt && takesPart(attempt, name) ? rerun(state, `${name} was ${fate}`, at) : state;
 }
 
+function changeReaders(before: GovernanceState, change: ChangeOf<'readers'>, at: EventContext) {
+  const secret = secretOf(before, change.secret);
+  const readers = edited(secret.readers, change);
+  if (change.remove.length === 0) return withSecret(before, { ...secret, readers });
+
+  const state = revoked(before, describeChange(change), at);
+  if (state.level >= 2) {
+    return withoutApprovalsOfNonReaders({ ...state, ...withSecret(state, { ...secret, readers }) });
+  }
+  const granted = secret.granted.filter((name) => !change.remove.includes(name));
+  return withSecret(state, { ...secret, readers, granted });
+}
+
+function changeGroup(before: GovernanceState, change: ChangeOf<'group'>, at: EventContext) {
+  const { groups } = before.sharing;
+  const members = edited(groups.get(change.name) ?? [], change);
+  const state = {
+    ...before,
+    ...withSharing(before, { groups: withEntry(groups, change.name, members) }),
+  };
+  if (change.remove.length === 0) return state;
+  return withoutApprovalsOfNonReaders(revoked(state, describeChange(change), at));
+}
+
+/** What a user has dealt stays. What it is dealing, or has proposed to replace, does not go on. */
+function changeDealers(before: GovernanceState, change: ChangeOf<'dealers'>, at: EventContext) {
+  const { remove } = change;
+  const proposals = filterValues(
+    before.proposals,
+    (each) => each.change.kind !== 'replace' || !remove.includes(each.proposer),
+  );
+  const next = { ...before, proposals };
+  const state = remove.length > 0 ? revoked(next, describeChange(change), at) : next;
+  return remove.reduce(
+    (each, name) => withoutDealBy(each, name, 'may no longer deal', at),
+    withSharing(state, { dealers: edited(state.sharing.dealers, change) }),
+  );
+}
+
+function withoutDealBy(state: SharingState, name: string, fate: string, at: EventContext) {
+  const job = pendingDeal(state, name);
+  return job ? fail(state, job, `${name} ${fate}`, at) : state;
+}
+
 function admit(before: GovernanceState, card: Card, at: EventContext): SharingState {
   const { name, operatorKey } = card;
   const old = before.roster.get(name);
@@ -100,6 +150,8 @@ function remove(before: GovernanceState, name: string, at: EventContext): Sharin
   const member = required(before.roster.get(name), 'the member');
   const state = withoutApprovalsFor(revoked(before, `remove ${name}`, at), name);
   const without = (names: readonly string[]) => names.filter((each) => each !== name);
+  const groups = mapValues(state.sharing.groups, without);
+  const dealers = without(state.sharing.dealers);
   const secrets = mapValues(state.sharing.secrets, (secret) =>
     secret.readers.includes(name) ? { ...secret, readers: without(secret.readers) } : secret,
   );
@@ -115,7 +167,8 @@ function remove(before: GovernanceState, name: string, at: EventContext): Sharin
   const proposals = filterValues(state.proposals, ({ proposer }) => proposer !== name);
 
   const next = withMember({ ...state, proposals }, { ...member, stopped: 'removed' });
-  return withSharing(next, { secrets, jobs, recoveries });
+  const rights = { secrets, groups, dealers, jobs, recoveries };
+  return withoutDealBy(withSharing(next, rights), name, 'was removed', at);
 }
 
 function destroy(

@@ -28,7 +28,7 @@ const proposed = rule(
   'change.proposed',
   { change: changeSchema },
   {
-    from: ['dealer', 'client', 'user'],
+    from: ['dealer', 'client', 'user', 'operator'],
     maxBytes: maxChangeBytes,
     check(state, { change }) {
       const problem = checkChange(state, change);

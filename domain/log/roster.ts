@@ -4,7 +4,11 @@ import { isSigningKey } from '../crypto/signing-key.ts';
 import { withEntry } from '../maps.ts';
 import { actorName, bytes } from './fields.ts';
 
-export const roles = ['dealer', 'client', 'mix', 'user', 'dashboard'] as const;
+/**
+ * An `operator` is the login of an operator's own machine, from level 2. It follows the log, proposes
+ * and carries what an operator's key signs. It holds no share, reads no secret and approves nothing.
+ */
+export const roles = ['dealer', 'client', 'mix', 'user', 'dashboard', 'operator'] as const;
 export type Role = (typeof roles)[number];
 
 export const maxMembers = 1000;

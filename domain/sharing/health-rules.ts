@@ -68,7 +68,7 @@ const verifyRequested = rule(
   'verify.requested',
   {},
   {
-    from: ['dealer', 'client', 'user'],
+    from: ['dealer', 'client', 'user', 'operator'],
     describe: () => 'asked every client to check its shares',
     evolve: (state, _, at) => withSharing(state, { verifyAt: at.position }),
   },

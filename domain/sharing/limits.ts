@@ -2,7 +2,10 @@ import { utf8 } from '../bytes.ts';
 
 export const maxSecretBytes = 16 * 1024 * 1024;
 export const maxSecrets = 10_000;
+/** So that no user who deals can take all the room. */
+export const maxSecretsOfUser = 1000;
 export const maxReaders = 1000;
+export const maxGroups = 1000;
 const maxNameBytes = 200;
 
 export function checkSecretName(name: string): string | undefined {

@@ -7,21 +7,9 @@ import type { EventContext, Refusal } from '../log/rule.ts';
 import { late, refused } from '../log/rule.ts';
 import { filterValues, withEntry } from '../maps.ts';
 import { listed, quoted } from '../text.ts';
+import { checkReader } from './readers.ts';
 import type { Recovery, Secret, SharingState } from './state.ts';
 import { secretOf, withSecret, withSharing } from './state.ts';
-
-export function checkReader(
-  state: SharingState,
-  secret: Secret,
-  reader: Member,
-): string | undefined {
-  const { name, role, stopped } = reader;
-  if (!secret.readers.includes(name)) {
-    return `${name} is not a reader of ${quoted(secret.name)}, which ${listed(secret.readers)} can read`;
-  }
-  if (role === 'client' && !state.sharing.seats.has(name)) return `${name} has left the committee`;
-  return stopped && `${name} is ${stopped}`;
-}
 
 export function checkRecoveryRequest(
   state: SharingState,

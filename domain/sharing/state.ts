@@ -1,6 +1,7 @@
 import { required } from '../errors.ts';
 import type { LogState } from '../log/state.ts';
 import { withEntry } from '../maps.ts';
+import type { Groups } from './groups.ts';
 import { maxSecrets } from './limits.ts';
 
 export interface SharingState extends LogState {
@@ -19,6 +20,9 @@ export interface Sharing {
   readonly epoch: number;
   readonly renewedAt: number;
   readonly secrets: ReadonlyMap<number, Secret>;
+  readonly groups: Groups;
+  /** The users who may deal, beside the dealer. */
+  readonly dealers: readonly string[];
   /** The last attempt that a quorum committed. */
   readonly lastCommit: number;
   /** Where the secrets or their commitments last changed. */
@@ -54,6 +58,9 @@ export interface Listing {
   readonly id: number;
   readonly name: string;
   readonly size: number;
+  /** The member that dealt it. */
+  readonly dealer: string;
+  /** Members and groups: see `checkReader`. */
   readonly readers: readonly string[];
   readonly needsApproval: boolean;
   /** The secret that it is meant to replace. Until operators agree, nobody can recover it. */
@@ -169,6 +176,8 @@ export function foundedSharing(clients: string[], threshold: number, time: numbe
     epoch: 0,
     renewedAt: time,
     secrets: new Map(),
+    groups: new Map(),
+    dealers: [],
     lastCommit: 0,
     changedAt: 0,
     verifyAt: 0,

@@ -97,19 +97,19 @@ export class ScriptedLog {
     return this.write(name, { type: 'client.reported', ...report });
   }
 
-  requestDeal(name, bytes, terms = {}) {
+  requestDeal(name, bytes, terms = {}, dealer = 'dealer') {
     this.#scalar = randomShare(this.random);
     const label = { deployment: this.state.deployment, name };
     const ciphertext = encryptSecret(native, this.random, this.#scalar.value, label, bytes);
     const event = { name, readers: ['user-1'], needsApproval: false, ciphertext, ...terms };
     const commitment = commit(native, this.#scalar);
-    const entry = this.attempt('dealer', { type: 'deal.requested', commitment, ...event });
+    const entry = this.attempt(dealer, { type: 'deal.requested', commitment, ...event });
     this.#boxes.set(entry.position, ciphertext);
     return entry;
   }
 
-  deal(name, bytes, terms) {
-    this.requestDeal(name, bytes, terms);
+  deal(name, bytes, terms, dealer) {
+    this.requestDeal(name, bytes, terms, dealer);
     return this.finish();
   }
 

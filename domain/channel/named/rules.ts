@@ -39,6 +39,7 @@ const opened = rule(
       const peer = state.roster.get(event.peer);
       if (!peer) return refused(`${event.peer} is not in the roster`);
       if (peer.role === 'dashboard') return refused('the dashboard takes no channels');
+      if (peer.role === 'operator') return refused("an operator's login takes no channels");
       if (peer.stopped) return late(`${peer.name} is ${peer.stopped}`);
       const offer = inspectFlight(event.flight);
       const sound = offer.kind === 'client-hello' && offer.versions.includes(tls13.name);

@@ -101,7 +101,7 @@ export function blame(
   const liar = required(state.roster.get(name), 'the blamed actor');
   const text = `${name} is to blame: ${fault}`;
   const named = withOutcome(state, { kind: 'blamed', text, level: 'warning' });
-  if (liar.role === 'dealer') return fail(named, runningJob(state), text, at);
+  if (liar.role !== 'client') return fail(named, runningJob(state), text, at);
   return rerun(withMember(named, { ...liar, stopped: 'excluded' }), `${name} was excluded`, at);
 }
 

@@ -4,12 +4,13 @@ import * as v from 'valibot';
 import { pointBytes } from '../../crypto/ristretto.ts';
 import { required } from '../../errors.ts';
 import { bodySchema, contentOf } from '../../log/envelope.ts';
-import { actorName, anyBytes, bytes, count, listOf } from '../../log/fields.ts';
+import { anyBytes, bytes, count, listOf } from '../../log/fields.ts';
 import { idOf, maxBatch } from '../../log/ids.ts';
 import type { Member } from '../../log/roster.ts';
 import type { EventContext } from '../../log/rule.ts';
 import { late, type Refusal, refused, rulesOver } from '../../log/rule.ts';
 import { quoted } from '../../text.ts';
+import { checkDealer, checkRoleInDeal } from '../dealers.ts';
 import {
   checkSecretName,
   checkSecretSize,
@@ -17,6 +18,7 @@ import {
   maxSecretBytes,
   maxSecrets,
 } from '../limits.ts';
+import { checkReaders, readerName } from '../readers.ts';
 import { boxOverheadBytes } from '../secret-box.ts';
 import type { SharingState } from '../state.ts';
 import { currentSecrets, type Job, type Listing, needsRepair, secretNamed } from '../state.ts';
@@ -26,7 +28,7 @@ const rule = rulesOver<SharingState>();
 
 const dealFields = {
   name: v.string(),
-  readers: listOf(actorName, maxReaders),
+  readers: listOf(readerName, maxReaders),
   needsApproval: v.boolean(),
   ciphertext: anyBytes,
   commitment: bytes(pointBytes),
@@ -43,7 +45,7 @@ const dealRequested = rule(
   'deal.requested',
   { ...dealFields, replaces: v.optional(count) },
   {
-    from: ['dealer'],
+    from: ['dealer', 'user'],
     maxBytes: maxSecretBytes + 64 * 1024,
     check: (state, deal, sender) => checkDeals(state, [deal], sender),
     describe: ({ name }) => `asked to deal ${quoted(name)}`,
@@ -56,7 +58,7 @@ const dealsRequested = rule(
   'deals.requested',
   { deals: v.pipe(listOf(v.strictObject(dealFields), maxBatch), v.minLength(1)) },
   {
-    from: ['dealer'],
+    from: ['dealer', 'user'],
     since: 2,
     maxBytes: 2 * maxBatchDealBytes,
     check: (state, { deals }, sender) => checkDeals(state, deals, sender),
@@ -86,7 +88,7 @@ function checkDeals(
   for (const [k, { ciphertext, ...terms }] of deals.entries()) {
     if (ciphertext.length < boxOverheadBytes) return refused('its ciphertext is too short');
     const problem =
-      checkSecretSize(ciphertext.length - boxOverheadBytes) ?? checkDeal(state, terms, k);
+      checkSecretSize(ciphertext.length - boxOverheadBytes) ?? checkDeal(state, sender, terms, k);
     if (problem) return refused(problem);
   }
   return checkIdle(state, sender);
@@ -95,7 +97,12 @@ function checkDeals(
 function queueDeals(state: SharingState, requests: readonly DealRequest[], at: EventContext) {
   const deals = requests.map(
     ({ name, readers, needsApproval, replaces, ciphertext, commitment }, k) => {
-      const place = { id: idOf(at.position, k), offset: at.offset, replaces };
+      const place = {
+        id: idOf(at.position, k),
+        offset: at.offset,
+        replaces,
+        dealer: at.sender.name,
+      };
       const size = ciphertext.length - boxOverheadBytes;
       return { listing: { ...place, name, size, readers, needsApproval }, commitment };
     },
@@ -108,11 +115,18 @@ const dealCancelled = rule(
   'deal.cancelled',
   { job: count },
   {
-    from: ['dealer'],
-    check: (state, { job }) => (pendingDeal(state)?.id === job ? undefined : late('it is over')),
+    from: ['dealer', 'user'],
+    check: (state, { job }, sender) =>
+      checkRoleInDeal(state, sender) ??
+      (pendingDeal(state, sender.name)?.id === job ? undefined : late('it is over')),
     describe: () => 'cancelled its deal',
     evolve: (state, _, at) =>
-      fail(state, required(pendingDeal(state), 'the deal'), 'the dealer cancelled it', at),
+      fail(
+        state,
+        required(pendingDeal(state, at.sender.name), 'the deal'),
+        'the dealer cancelled it',
+        at,
+      ),
   },
 );
 
@@ -120,7 +134,7 @@ const renewalRequested = rule(
   'renewal.requested',
   { epoch: count },
   {
-    from: ['dealer', 'client', 'dashboard'],
+    from: ['dealer', 'client', 'dashboard', 'operator'],
     check({ sharing, drills }, { epoch }, { role, name }) {
       if (role === 'dashboard' && !drills) return refused('this deployment allows no drills');
       if (role === 'client' && !sharing.seats.has(name)) return late(`${name} has no seat`);
@@ -156,51 +170,49 @@ export const requestRules = [
   repairRequested,
 ];
 
-export function pendingDeal({ sharing }: SharingState): Job | undefined {
-  return sharing.jobs.find(({ task }) => task.kind === 'deal');
+export function pendingDeal({ sharing }: SharingState, dealer: string): Job | undefined {
+  return sharing.jobs.find(({ task, requester }) => task.kind === 'deal' && requester === dealer);
 }
 
 /** `ahead` is how many other new secrets come before it in its round. */
 export function checkDeal(
   state: SharingState,
+  dealer: Member,
   { name, readers, replaces }: Pick<Listing, 'name' | 'readers' | 'replaces'>,
   ahead = 0,
 ): string | undefined {
   return (
+    checkDealer(state, dealer, replaces, ahead) ??
     checkSecretName(name) ??
     checkReaders(state, readers) ??
-    checkPlace(state, name, replaces, ahead)
+    checkPlace(state, dealer, name, replaces, ahead)
   );
-}
-
-export function checkReaders(
-  { roster }: SharingState,
-  readers: readonly string[],
-): string | undefined {
-  if (readers.length === 0) return 'a secret needs at least one reader';
-  if (new Set(readers).size < readers.length) return 'a reader is named twice';
-  const stranger = readers.find(
-    (name) =>
-      !['user', 'client'].includes(roster.get(name)?.role ?? '') ||
-      roster.get(name)?.stopped === 'removed',
-  );
-  return stranger && `${quoted(stranger)} is not a user or a client of this deployment`;
 }
 
 function checkPlace(
   state: SharingState,
+  dealer: Member,
   name: string,
   replaces: number | undefined,
   ahead: number,
 ): string | undefined {
+  // Several members may deal, so a name is taken from when it is asked for.
+  const queued = state.sharing.jobs.flatMap(({ task, requester }) =>
+    task.kind === 'deal' && requester !== dealer.name ? task.deals : [],
+  );
+  if (queued.some(({ listing }) => listing.name === name)) {
+    return `someone else is dealing ${quoted(name)} just now`;
+  }
+
   const existing = secretNamed(state, name);
   if (replaces !== undefined) {
     return existing?.id === replaces ? undefined : `${quoted(name)} is not the secret to replace`;
   }
   if (existing) return `${quoted(name)} already exists; pass --replace to overwrite it`;
+  const coming = ahead + queued.length;
   const full =
-    state.sharing.secrets.size + ahead >= maxSecrets &&
-    currentSecrets(state).length + ahead >= maxSecrets;
+    state.sharing.secrets.size + coming >= maxSecrets &&
+    currentSecrets(state).length + coming >= maxSecrets;
   return full ? `a deployment holds at most ${maxSecrets} secrets` : undefined;
 }
 

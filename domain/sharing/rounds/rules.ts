@@ -11,6 +11,7 @@ import { late, type Refusal, refused, rulesOver } from '../../log/rule.ts';
 import { withEntry } from '../../maps.ts';
 import { listed } from '../../text.ts';
 import { faultBudget, maxClients, votesNeeded } from '../committee.ts';
+import { checkRoleInDeal } from '../dealers.ts';
 import type { SharingState } from '../state.ts';
 import { type Attempt, type Phase, withSeat, withSharing } from '../state.ts';
 import { commitAttempt } from './commit.ts';
@@ -47,8 +48,9 @@ const contributed = rule(
   'round.contributed',
   { transcript: hash, commitments: anyBytes, sealed: listOf(anyBytes, maxClients) },
   {
-    from: ['dealer', 'client'],
-    check: (state, event, sender) => checkTurn(state, event, sender, 'contribute'),
+    from: ['dealer', 'client', 'user'],
+    check: (state, event, sender) =>
+      checkRoleInDeal(state, sender) ?? checkTurn(state, event, sender, 'contribute'),
     describe: (_, state) => `contributed to ${roundIn(state)}`,
     evolve(state, { commitments, sealed }, at) {
       const { name } = at.sender;
@@ -207,7 +209,7 @@ const declined = rule(
   },
 );
 
-/** Only the dealer's limit of secrets bounds deals, and only operators can ask for a reshare. */
+/** Only the limits on secrets bound deals, and only operators can ask for a reshare. */
 export function isRationed(kind: Attempt['kind']): boolean {
   return kind === 'renew' || kind === 'repair';
 }
