@@ -4,8 +4,9 @@ import * as v from 'valibot';
 import type { ResultOf } from '../actors/host/control/requests.ts';
 import { actorNames } from '../config/card.ts';
 import { loadConfig } from '../config/config.ts';
+import { isPresent } from '../config/folder.ts';
 import { readOperatorSeed } from '../config/key-files.ts';
-import { sameBytes } from '../domain/bytes.ts';
+import { sameBytes, toHex } from '../domain/bytes.ts';
 import { native } from '../domain/crypto/native.ts';
 import { ruleFor } from '../domain/deployment/rules.ts';
 import { HushbusError } from '../domain/errors.ts';
@@ -17,6 +18,30 @@ export interface OperatorOptions extends Caller {
   readonly operatorKey?: string;
   /** How long an approval lasts, in milliseconds. The default is a day. */
   readonly validFor?: number;
+}
+
+/** The client that this operator's key is for: the key given, or else the only one in the folder. */
+export async function clientOfOperator(options: OperatorOptions): Promise<string> {
+  const { dir, operatorKey: path } = options;
+  const committee = await ask(options, localActors(dir, allRoles), 'committee', null);
+  if (path) {
+    // An actor of the first release gives no keys.
+    const { operatorKeys = [] } = committee;
+    const own = toHex(native.ed25519(readOperatorSeed(path)).publicKey);
+    const client = operatorKeys.find(({ key }) => key === own)?.client;
+    if (client) return client;
+    if (operatorKeys.length > 0)
+      throw new HushbusError(`${path} is no operator's key here`, 'usage');
+  }
+
+  const here = path ? [] : committee.clients.filter((name) => isPresent(dir.operatorKey(name)));
+  if (here[0] && here.length === 1) return here[0];
+  throw new HushbusError(
+    here.length > 0 || path
+      ? 'say whose operator you are, with --as CLIENT'
+      : `there is no operator's key in ${dir.root}. Pass yours with --operator-key FILE.`,
+    'usage',
+  );
 }
 
 /** `change` is exactly what `send` will sign. That gives how many more approvals are needed. */

@@ -1,16 +1,20 @@
 // How an operation sees its proposal through: at once where the operators' keys are here.
 
 import { existsSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Committee } from '../domain/deployment/listings.ts';
 import { HushbusError } from '../domain/errors.ts';
 import type { Change } from '../domain/governance/change.ts';
 import { listed } from '../domain/text.ts';
 import type { Caller } from './requests.ts';
-import { ask, askingRoles, localActors } from './requests.ts';
+import { allRoles, ask, askingRoles, localActors } from './requests.ts';
 
 export interface ProposingOptions extends Caller {
   readonly propose?: true;
 }
+
+const pollMs = 250;
+const pollPatienceMs = 10_000;
 
 /** The local actors through which a proposal can go. */
 export function proposersIn({ dir }: Caller, except?: string): string[] {
@@ -72,4 +76,47 @@ export async function approveHere(
     if ((await send()) === 0) return true;
   }
   throw new HushbusError(`proposal ${id} still lacks approvals`);
+}
+
+/** The proposals that wait for operators, and how many approvals each needs. */
+export async function openProposals(caller: Caller) {
+  const via = localActors(caller.dir, allRoles);
+  const { proposals, threshold } = await ask(caller, via, 'committee', null);
+  return proposals.map((proposal) => ({ ...proposal, needed: threshold }));
+}
+
+/**
+ * True once none of these proposals is open, whether it took effect or was dropped. False at the
+ * deadline, which is by `performance.now`. It waits through a lost connection or a restart.
+ */
+export async function awaitDecisions(
+  caller: Caller,
+  via: readonly string[],
+  ids: readonly number[],
+  deadline: number,
+): Promise<boolean> {
+  const { observer } = caller;
+  const quiet = {
+    ...caller,
+    observer: undefined,
+    timeout: Math.min(caller.timeout, pollPatienceMs),
+  };
+  try {
+    for (; performance.now() < deadline; await sleep(pollMs)) {
+      try {
+        const { proposals, threshold } = await ask(quiet, via, 'committee', null);
+        const open = proposals.find(({ id }) => ids.includes(id));
+        if (!open) return true;
+        observer?.progress(
+          `proposal ${open.id} has ${open.approvals.length} of ${threshold} approvals`,
+        );
+      } catch (error) {
+        if (!(error instanceof HushbusError) || error.kind === 'usage') throw error;
+        observer?.progress(`still waiting, but ${error.message}`);
+      }
+    }
+    return false;
+  } finally {
+    observer?.progress('');
+  }
 }

@@ -8,9 +8,9 @@ import type { Groups } from '../domain/sharing/groups.ts';
 import { isGroup, membersOf } from '../domain/sharing/groups.ts';
 import { checkSecretSize } from '../domain/sharing/limits.ts';
 import { lookAlikes, matchName } from '../domain/sharing/names.ts';
-import { counted, listed, quoted } from '../domain/text.ts';
+import { approximately, counted, listed, quoted } from '../domain/text.ts';
 import type { ProposingOptions } from './proposals.ts';
-import { approveHere, proposeChange, proposersIn } from './proposals.ts';
+import { approveHere, awaitDecisions, proposeChange, proposersIn } from './proposals.ts';
 import type { Caller } from './requests.ts';
 import { allRoles, ask, localActors } from './requests.ts';
 
@@ -24,6 +24,8 @@ export interface PutOptions extends ProposingOptions {
 export interface ReadOptions extends ProposingOptions {
   readonly as?: string;
   readonly viaCascade?: boolean;
+  /** How long to wait for operators to approve, in milliseconds. By default it does not wait. */
+  readonly waitMs?: number;
 }
 
 export async function secretsOf(caller: Caller): Promise<SecretListing[]> {
@@ -76,14 +78,13 @@ export async function prepareRecovery(options: ReadOptions, given: string) {
   const { name } = secret;
   const reader = await readerAmong(options, here, [secret]);
 
-  const get = () => ask(options, [reader], 'get', { name, viaCascade });
-  const isMeant = isRecovery(name, reader);
-  async function recover(): Promise<Recovered> {
-    const answer = await get();
-    const isApproved =
-      'proposal' in answer && (await approveHere(options, answer.proposal, isMeant));
-    return isApproved ? get() : answer;
-  }
+  const recover = (): Promise<Recovered> =>
+    withApprovals(
+      options,
+      reader,
+      () => ask(options, [reader], 'get', { name, viaCascade }),
+      (answer) => ('proposal' in answer ? [{ name, proposal: answer.proposal }] : []),
+    );
   return { secret, reader, recover };
 }
 
@@ -102,12 +103,12 @@ export async function recoverAll(
   const names = [...new Set([...secrets.values()].map(({ name }) => name))];
   const reader = await readerAmong(options, here, [...secrets.values()]);
 
-  let { opened, proposals = [] } = await ask(options, [reader], 'getAll', names);
-  let isApproved = proposals.length > 0;
-  for (const { name, proposal } of proposals) {
-    isApproved = (await approveHere(options, proposal, isRecovery(name, reader))) && isApproved;
-  }
-  if (isApproved) ({ opened, proposals = [] } = await ask(options, [reader], 'getAll', names));
+  const { opened, proposals = [] } = await withApprovals(
+    options,
+    reader,
+    () => ask(options, [reader], 'getAll', names),
+    (answer) => answer.proposals ?? [],
+  );
   if (!opened) {
     const waiting = proposals.map(({ name, proposal }) => `${quoted(name)} (proposal ${proposal})`);
     throw new HushbusError(
@@ -120,6 +121,32 @@ export async function recoverAll(
     options.observer?.notice(`Warning: ${listed(bad)} sent a bad share, which was not used.`);
   const bytesOf = (name: string) => required(opened[names.indexOf(name)], 'a secret').bytes;
   return new Map([...secrets].map(([typed, { name }]) => [typed, bytesOf(name)]));
+}
+
+/** Asks again once the proposals in an answer are approved: here, or by others while it waits. */
+async function withApprovals<T>(
+  options: ReadOptions,
+  reader: string,
+  request: () => Promise<T>,
+  proposalsIn: (answer: T) => readonly { name: string; proposal: number }[],
+): Promise<T> {
+  const { waitMs, observer } = options;
+  const deadline = performance.now() + (waitMs ?? 0);
+  for (;;) {
+    const answer = await request();
+    const proposals = proposalsIn(answer);
+    if (proposals.length === 0) return answer;
+
+    const waiting: number[] = [];
+    for (const { name, proposal } of proposals) {
+      const isApproved = await approveHere(options, proposal, isRecovery(name, reader), [reader]);
+      if (!isApproved) waiting.push(proposal);
+    }
+    if (waiting.length > 0 && waitMs) observer?.notice(`Waiting up to ${approximately(waitMs)}.`);
+    if (waiting.length === 0 && !waitMs) return request();
+    // Another command of this reader may use the approval first, and this one then asks anew.
+    if (!(await awaitDecisions(options, [reader], waiting, deadline))) return answer;
+  }
 }
 
 /** The first that is here and reads them all. If none does, the one that is asked will say why. */

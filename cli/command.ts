@@ -7,6 +7,8 @@ import { Folder } from '../config/folder.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { output, progress, say } from './terminal.ts';
 
+const usualWaitMs = 3600_000;
+
 interface Description {
   readonly summary: string;
   /** Whole command lines, shown by --help. */
@@ -43,6 +45,17 @@ export function command(
 
 export function proposeOption(): Option {
   return new Option('--propose', "only propose it, even if the operators' keys are here");
+}
+
+export function waitOption(): Option {
+  return new Option('--wait', 'wait for the operators to approve, for an hour or until --timeout');
+}
+
+/** The `waitMs` of a command that has that option. */
+export function waitOf(given: Command): number | undefined {
+  if (!given.getOptionValue('wait')) return undefined;
+  const isLimited = given.getOptionValueSource('timeout') !== 'default';
+  return isLimited ? given.getOptionValue('timeout') : usualWaitMs;
 }
 
 /** An option's parser for a whole number within bounds. */

@@ -3,7 +3,7 @@
 import { toHex } from '../../domain/bytes.ts';
 import { cascadeStatus } from '../../domain/cascade/status.ts';
 import type { Entry } from '../../domain/deployment/entry.ts';
-import { listProposals } from '../../domain/deployment/listings.ts';
+import { listGroups, listProposals } from '../../domain/deployment/listings.ts';
 import type { State } from '../../domain/deployment/state.ts';
 import { conditionOf } from '../../domain/sharing/condition.ts';
 import { describeTask } from '../../domain/sharing/rounds/queue.ts';
@@ -28,10 +28,11 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
 
   function part<K extends keyof View>(
     key: K,
-    from: (state: State) => unknown,
+    from: (state: State) => unknown[],
     make: () => View[K],
   ) {
-    return before && from(before.state) === from(state) ? before.view[key] : make();
+    const isSame = (sources: unknown[]) => from(state).every((each, k) => each === sources[k]);
+    return before && isSame(from(before.state)) ? before.view[key] : make();
   }
 
   const view: View = {
@@ -43,23 +44,29 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
     round: roundOf(state, entry, before?.view.round),
     secrets: part(
       'secrets',
-      (each) => each.sharing.secrets,
+      (each) => [each.sharing.secrets],
       () => secretsOf(state, before),
     ),
+    groups: part(
+      'groups',
+      (each) => [each.sharing.groups, each.sharing.secrets],
+      () => Object.fromEntries(listGroups(state).entries()),
+    ),
+    dealers: sharing.dealers,
     proposals: part(
       'proposals',
-      (each) => each.proposals,
+      (each) => [each.proposals, each.grants, each.sharing.secrets, each.sharing.groups],
       () => proposalsOf(state),
     ),
     cascade: cascadeOf(state, before),
     handshakes: part(
       'handshakes',
-      (each) => each.handshakes,
+      (each) => [each.handshakes],
       () => handshakesOf(state.handshakes),
     ),
     thefts: part(
       'thefts',
-      (each) => each.roster,
+      (each) => [each.roster],
       () => theftsOf(state),
     ),
     alarms: alarmsOf(entry, before?.view.alarms ?? {}),
@@ -129,10 +136,16 @@ function secretOf({ sharing }: State, secret: Secret, old?: SecretView): SecretV
 }
 
 function proposalsOf(state: State): View['proposals'] {
+  const unused = state.grants.filter(({ recovery }) => recovery === undefined);
+  const all = listProposals(state, [...state.proposals.values(), ...unused]);
   return Object.fromEntries(
-    listProposals(state).map(({ id, proposer, change, approvals }) => [
-      id,
-      { id, proposer, change, approvals },
+    all.map(({ expiresAt, ...proposal }) => [
+      proposal.id,
+      {
+        ...proposal,
+        isApproved: !state.proposals.has(proposal.id),
+        expiresAt: expiresAt === undefined ? undefined : Date.parse(expiresAt),
+      },
     ]),
   );
 }

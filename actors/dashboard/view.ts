@@ -1,6 +1,7 @@
 // What the page is given. It is all public, and all plain JSON. Collections that change a little at
 // a time are keyed by number, which keeps their patches small and users' text out of the keys.
 import type { CascadeStatus } from '../../domain/cascade/status.ts';
+import type { GroupListing } from '../../domain/deployment/listings.ts';
 import type { Condition } from '../../domain/sharing/condition.ts';
 import type { Phase, Task } from '../../domain/sharing/state.ts';
 import type { Patch } from './patch.ts';
@@ -18,6 +19,11 @@ export interface View {
   /** The round under way, or else the latest. */
   readonly round?: RoundView;
   readonly secrets: Keyed<SecretView>;
+  /** In the order in which they were made. */
+  readonly groups: Keyed<GroupListing>;
+  /** The users who may deal. */
+  readonly dealers: readonly string[];
+  /** Those that wait for operators, and approved recoveries that wait for their reader. */
   readonly proposals: Keyed<ProposalView>;
   readonly cascade: CascadeView;
   readonly handshakes: Keyed<HandshakeView>;
@@ -78,6 +84,9 @@ export interface ProposalView {
   readonly proposer: string;
   readonly change: string;
   readonly approvals: readonly string[];
+  readonly isApproved: boolean;
+  /** When its first approval lapses. */
+  readonly expiresAt?: number;
 }
 
 export interface CascadeView extends CascadeStatus {

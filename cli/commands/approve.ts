@@ -1,7 +1,8 @@
 import { createInterface } from 'node:readline/promises';
 import { InvalidArgumentError, Option } from 'commander';
 import type { OperatorOptions } from '../../api/operator.ts';
-import { draftApproval, withdrawApproval } from '../../api/operator.ts';
+import { clientOfOperator, draftApproval, withdrawApproval } from '../../api/operator.ts';
+import { openProposals } from '../../api/proposals.ts';
 import { allRoles, localActors } from '../../api/requests.ts';
 import { rightsOf } from '../../api/rights.ts';
 import { lookUpSecret } from '../../api/secrets.ts';
@@ -9,50 +10,84 @@ import { actorNames } from '../../config/card.ts';
 import { parseDuration } from '../../config/duration.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { describeProposal } from '../../domain/governance/change.ts';
-import { counted } from '../../domain/text.ts';
+import { counted, listed } from '../../domain/text.ts';
 import { command, wholeNumber } from '../command.ts';
-import { say } from '../terminal.ts';
+import { json, moment } from '../format.ts';
+import { output, say } from '../terminal.ts';
+
+interface ApproveOptions extends OperatorOptions {
+  readonly as?: string;
+  readonly yes?: true;
+  readonly withdraw?: true;
+  readonly json?: true;
+}
 
 export const approve = command('approve', {
-  summary: "show a proposal, and sign it with a client's operator's key",
-  examples: ['hushbus approve 214 --as client-2', 'hushbus approve 214 --as client-2 --withdraw'],
+  summary: "list the proposals that wait, or show one and sign it with an operator's key",
+  examples: [
+    'hushbus approve',
+    'hushbus approve 214 --as client-2',
+    'hushbus approve 214 --as client-2 --withdraw',
+  ],
   timeout: '2m',
 })
   .argument(
-    '<id>',
-    'the number that the proposing command printed',
+    '[id]',
+    'the number that the proposing command printed (default: list them, and sign nothing)',
     wholeNumber(1, Number.MAX_SAFE_INTEGER),
   )
-  .requiredOption('--as <client>', 'the client whose operator you are')
+  .option(
+    '--as <client>',
+    'the client whose operator you are (default: the one whose key you have)',
+  )
   .option('--operator-key <file>', 'your key (default: DIR/operators/CLIENT.key)')
   .option('--valid-for <time>', 'how long the approval lasts (default: 24h)', validityOf)
   .addOption(new Option('--withdraw', 'take your approval back').conflicts('validFor'))
   .option('-y, --yes', 'on a terminal, do not ask first')
-  .action(
-    async (id: number, options: OperatorOptions & { as: string; yes?: true; withdraw?: true }) => {
-      const { as: client } = options;
-      actorNames([client]);
-      if (options.withdraw) {
-        await withdrawApproval(options, client, id);
-        return say(`Withdrew the approval of proposal ${id}.`);
-      }
+  .option('--json', 'print the list as JSON')
+  .action(async (id: number | undefined, options: ApproveOptions) => {
+    if (id === undefined) return listWaiting(options);
+    if (options.json) throw new HushbusError('--json is for the list, so give no id', 'usage');
+    const client = options.as ?? (await clientOfOperator(options));
+    actorNames([client]);
+    if (options.withdraw) {
+      await withdrawApproval(options, client, id);
+      return say(`Withdrew the approval of proposal ${id}.`);
+    }
 
-      const via = localActors(options.dir, allRoles);
-      const { change, send } = await draftApproval(options, via, client, id);
-      const present =
-        change.kind === 'replace' ? await lookUpSecret(options, via, change.name) : undefined;
-      const { groups = [] } = change.kind === 'group' ? await rightsOf(options) : {};
-      const group = groups.find(({ name }) => change.kind === 'group' && name === change.name);
-      say(`Proposal ${id} is to ${describeProposal(change, present ?? group)}.`);
-      if (process.stdin.isTTY && !options.yes) await confirm(options.timeout);
-      const missing = await send();
-      say(
-        missing > 0
-          ? `Approved. It needs ${counted(missing, 'more approval')}.`
-          : 'Approved, and it has taken effect.',
-      );
-    },
-  );
+    const via = localActors(options.dir, allRoles);
+    const { change, send } = await draftApproval(options, via, client, id);
+    const present =
+      change.kind === 'replace' ? await lookUpSecret(options, via, change.name) : undefined;
+    const { groups = [] } = change.kind === 'group' ? await rightsOf(options) : {};
+    const group = groups.find(({ name }) => change.kind === 'group' && name === change.name);
+    say(`Proposal ${id} is to ${describeProposal(change, present ?? group)}.`);
+    if (process.stdin.isTTY && !options.yes) await confirm(options.timeout);
+    const missing = await send();
+    say(
+      missing > 0
+        ? `Approved. It needs ${counted(missing, 'more approval')}.`
+        : 'Approved, and it has taken effect.',
+    );
+  });
+
+/** An unset variable in place of the id must not pass for an approval. */
+async function listWaiting(options: ApproveOptions): Promise<void> {
+  if (options.withdraw || options.yes || options.validFor) {
+    throw new HushbusError('give the id of the proposal. `hushbus approve` lists them.', 'usage');
+  }
+  const proposals = await openProposals(options);
+  if (options.json) return output(json(proposals));
+  if (proposals.length === 0) return say('No proposal is waiting.');
+
+  const lines = proposals.map(({ id, proposer, change, approvals, needed, expiresAt }) => {
+    const given = approvals.length > 0 ? ` (${listed(approvals)})` : '';
+    const until = expiresAt ? `, until ${moment(expiresAt)}` : '';
+    return `${id}  ${proposer} proposes to ${change}: ${approvals.length} of ${needed} approvals${given}${until}\n`;
+  });
+  await output(lines.join(''));
+  say('To sign one: hushbus approve ID');
+}
 
 function validityOf(text: string): number {
   const ms = parseDuration(text);

@@ -8,7 +8,7 @@ import { recoverAll } from '../../api/secrets.ts';
 import { asBuffer } from '../../domain/bytes.ts';
 import { codeOf, HushbusError, plainCause, required } from '../../domain/errors.ts';
 import { quoted } from '../../domain/text.ts';
-import { command, proposeOption } from '../command.ts';
+import { command, proposeOption, waitOf, waitOption } from '../command.ts';
 import { SecretFiles } from '../secret-files.ts';
 import { say } from '../terminal.ts';
 
@@ -45,8 +45,9 @@ export const exec = command('exec', {
   .option('--env <VAR=NAME>', 'set VAR to this secret', binding)
   .option('--file <VAR=NAME>', 'set VAR to the path of a private file that holds it', binding)
   .option('--as <reader>', 'the user or client that asks (default: one here that reads them all)')
+  .addOption(waitOption())
   .addOption(proposeOption())
-  .action(async ([program = '', ...args]: string[], options: ExecOptions) => {
+  .action(async ([program = '', ...args]: string[], options: ExecOptions, self) => {
     const { env = [], file = [] } = options;
     const variables = [...env, ...file].map(([variable]) => variable);
     const twice = variables.find((variable, k) => variables.indexOf(variable) < k);
@@ -63,7 +64,7 @@ export const exec = command('exec', {
       say('Warning: there is no memory file system here, so the files go to a disk.');
 
     const secrets = await recoverAll(
-      options,
+      { ...options, waitMs: waitOf(self) },
       [...env, ...file].map(([, name]) => name),
     );
     const bytesOf = (name: string) => required(secrets.get(name), 'a secret');

@@ -4,7 +4,7 @@ import { asBuffer } from '../../domain/bytes.ts';
 import type { SecretListing } from '../../domain/deployment/listings.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { isHarmless, listed, quoted } from '../../domain/text.ts';
-import { command, proposeOption } from '../command.ts';
+import { command, proposeOption, waitOf, waitOption } from '../command.ts';
 import { openDestination } from '../destination.ts';
 import { say } from '../terminal.ts';
 
@@ -16,9 +16,10 @@ export const get = command('get', {
   .option('-o, --output <file>', 'write it to this private file; - is standard output')
   .option('--as <reader>', 'the user or client that asks (default: its first reader here)')
   .option('--via-cascade', 'reach the clients through the mixes')
+  .addOption(waitOption())
   .addOption(proposeOption())
-  .action(async (given: string, options: ReadOptions & { output?: string }) => {
-    const { secret, recover } = await prepareRecovery(options, given);
+  .action(async (given: string, options: ReadOptions & { output?: string }, self) => {
+    const { secret, recover } = await prepareRecovery({ ...options, waitMs: waitOf(self) }, given);
     const { name, size } = secret;
     const destination = await openDestination(options.output ?? '-', { ...options, bytes: size });
 

@@ -1,5 +1,6 @@
 // Parts of the state as scripts see them, in `status`, `list` and `audit`.
 
+import { toHex } from '../bytes.ts';
 import type { Change } from '../governance/change.ts';
 import { describeProposal } from '../governance/change.ts';
 import type { Proposal } from '../governance/state.ts';
@@ -88,6 +89,10 @@ export function committeeOf(state: State) {
     level: state.level,
     roles: [...state.roster.values()].map(({ name, role }) => ({ name, role })),
     proposals: listProposals(state),
+    /** The public keys, in hex, by which a key's holder learns whose operator it is. */
+    operatorKeys: [...state.roster.values()].flatMap(({ name, operatorKey }) =>
+      operatorKey ? { client: name, key: toHex(operatorKey) } : [],
+    ),
     groups: listGroups(state),
     dealers: state.sharing.dealers,
   };

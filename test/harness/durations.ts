@@ -17,6 +17,7 @@ export const slowFiles = [
   'cli/exec.test.ts',
   'cli/rescue.test.ts',
   'cli/members.test.ts',
+  'cli/groups.test.ts',
   'simulation/floods.test.ts',
   'actors/dashboard/server.test.ts',
   'interop/cascade-tap.test.ts',

@@ -1,7 +1,9 @@
 import type { Pulse, View } from '../view.ts';
+import { Approvals } from './approvals.tsx';
 import { Cascade } from './cascade.tsx';
 import { Channels } from './channels.tsx';
 import { Clients } from './clients.tsx';
+import { Groups } from './groups.tsx';
 import { Notices, Overview, VerdictPanel } from './overview.tsx';
 import { Badge, Empty, Icon, type Tone } from './parts.tsx';
 import { Secrets } from './secrets.tsx';
@@ -45,7 +47,9 @@ export function App({ session }: { session: Session }) {
           <Notices session={session} />
           <Overview view={view} session={session} />
           <Clients view={view} session={session} />
+          <Approvals view={view} />
           <Secrets view={view} />
+          <Groups view={view} />
           <Cascade cascade={view.cascade} silent={pulse?.silent ?? []} />
           <Channels handshakes={view.handshakes} />
         </div>

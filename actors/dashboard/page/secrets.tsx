@@ -1,12 +1,11 @@
 import { useMemo, useState } from 'preact/hooks';
-import { listed } from '../../../domain/text.ts';
-import type { ProposalView, SecretView, View } from '../view.ts';
-import { capitalised, number, size } from './format.ts';
-import { Badge, Empty, Icon, Pager, Section, When, Words } from './parts.tsx';
+import type { SecretView, View } from '../view.ts';
+import { number, size } from './format.ts';
+import { Empty, Icon, Pager, Section, When, Words } from './parts.tsx';
 
 const pageLength = 10;
 
-export function Secrets({ view: { secrets, proposals, threshold } }: { view: View }) {
+export function Secrets({ view: { secrets } }: { view: View }) {
   const [search, setSearch] = useState('');
   const [wanted, setStart] = useState(0);
   const all = useMemo(() => Object.values(secrets), [secrets]);
@@ -45,9 +44,6 @@ export function Secrets({ view: { secrets, proposals, threshold } }: { view: Vie
           forward={start + pageLength < found.length && (() => setStart(start + pageLength))}
         />
       )}
-      {Object.values(proposals).map((proposal) => (
-        <Proposal key={proposal.id} proposal={proposal} needed={threshold} />
-      ))}
     </Section>
   );
 }
@@ -103,26 +99,5 @@ function Row({ secret }: { secret: SecretView }) {
         ))}
       </td>
     </tr>
-  );
-}
-
-function Proposal({ proposal, needed }: { proposal: ProposalView; needed: number }) {
-  const { id, proposer, change, approvals } = proposal;
-  return (
-    <article class="proposal panel" aria-label={`Proposal ${id}`}>
-      <header>
-        <h3>
-          Proposal {id}, by {proposer}
-        </h3>
-        <Badge tone="warn">
-          {approvals.length} of {needed} approvals
-        </Badge>
-      </header>
-      <p>{capitalised(change)}.</p>
-      <p class="aside">
-        {approvals.length > 0 ? `Approved for ${listed(approvals)}. ` : ''}
-        Operators agree to it with <code>hushbus approve {id} --as CLIENT</code>.
-      </p>
-    </article>
   );
 }

@@ -132,6 +132,14 @@ inBrowser('a proposal shows its approvals as they come', async () => {
   await sees('Approved for client-3', proposal);
 });
 
+inBrowser('a group shows its members, and a proposal says what joining it gives', async () => {
+  await deployment.ok(['group', 'ops', '--add', 'client-1']);
+  await deployment.ok(['readers', hostileName, '--add', '@ops']);
+  await sees('client-1', page.locator('#groups').getByRole('row', { name: '@ops' }));
+  await deployment.ok(['group', 'ops', '--add', 'user-1', '--propose']);
+  await sees('Add user-1 to the group @ops, which reads 1 secret.', page.locator('#approvals'));
+});
+
 inBrowser('a handshake is a ladder of its flights, with what was negotiated', async () => {
   const ladder = page.locator('.ladder', { hasText: 'Established' }).first();
   const flights = await ladder.locator('.flight').allTextContents();
