@@ -131,8 +131,8 @@ export function dealer(actor: Actor): Responder {
       // These scalars must never go to the request of an earlier caller, which has other ciphertexts.
       if (dealing?.job !== job.id) return { type: 'deal.cancelled', job: job.id };
 
-      const { attempt } = actor.state.sharing;
-      if (attempt?.kind !== 'deal' || attempt.phase !== 'contribute') return undefined;
+      const { attempt, jobs } = actor.state.sharing;
+      if (jobs[0] !== job || attempt?.phase !== 'contribute') return undefined;
       if (contribution?.attempt !== attempt.id) {
         const polynomials = choosePolynomials(world, attempt, dealing.scalars);
         contribution = {

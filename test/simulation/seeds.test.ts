@@ -19,7 +19,17 @@ for (let from = first; from < first + seeds; from += batch) {
 }
 
 test('those runs reach the hard cases', () => {
-  const cases = ['blamed', 'repaired', 'aborted', 'forked', 'wipe', 'stream done', 'tunnel done'];
+  const cases = [
+    'blamed',
+    'repaired',
+    'aborted',
+    'forked',
+    'wipe',
+    'stream done',
+    'tunnel done',
+    'leaveGroup done',
+    'userDeals done',
+  ];
   assert.equal(
     cases.filter((each) => !met.has(each)),
     [],

@@ -1,6 +1,6 @@
 import { sameBytes } from '../../../domain/bytes.ts';
 import { agree, extendsFrom, Histories } from './histories.ts';
-import { checkReleases } from './revocation.ts';
+import { checkReleases, checkUserDeals } from './revocation.ts';
 import { sameState } from './same-state.ts';
 import { Secrecy } from './secrecy.ts';
 import { Secrets } from './secrets.ts';
@@ -30,6 +30,7 @@ export class Invariants {
       this.#checkBlame(entry);
       this.secrecy.notePlace(place);
       checkReleases(place);
+      checkUserDeals(place);
     });
   }
 

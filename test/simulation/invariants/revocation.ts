@@ -1,6 +1,7 @@
 import { positionOf } from '../../../domain/log/ids.ts';
 import { faultBudget } from '../../../domain/sharing/committee.ts';
-import { extendsFrom } from './histories.ts';
+import { dealsIn } from '../../../domain/sharing/rounds/request-rules.ts';
+import { ancestorAt, extendsFrom, pathTo } from './histories.ts';
 import { Violation } from './violation.ts';
 
 /**
@@ -34,8 +35,39 @@ export function checkReleases(place) {
   for (const { id, reader, secret } of releasedAt(place)) {
     const { roster, sharing } = place.parent.state;
     const { stopped, admittedAt } = roster.get(reader);
-    const isReader = sharing.secrets.get(secret).readers.includes(reader);
+    const isIn = (group) =>
+      wasGranted(place, reader, ({ kind, name }) => kind === 'group' && `@${name}` === group);
+    const isReader = sharing.secrets
+      .get(secret)
+      .readers.some((each) => (each.startsWith('@') ? isIn(each) : each === reader));
     if (isReader && !stopped && admittedAt < positionOf(id)) continue;
     throw new Violation('revocation', `a share may be released to ${reader}, whose right is gone`);
   }
+}
+
+/** No history lets a user deal unless operators allow it there, or replace another's secret. */
+export function checkUserDeals(place) {
+  const { event, sender } = place.entry;
+  const isDealing = event?.type === 'round.contributed' || dealsIn(event).length > 0;
+  if (!isDealing || place.state.roster.get(sender).role !== 'user') return;
+
+  if (!wasGranted(place, sender, ({ kind }) => kind === 'dealers')) {
+    throw new Violation('revocation', `${sender} deals, and is not allowed to`);
+  }
+  if (event.replaces && ancestorAt(place, positionOf(event.replaces)).entry.sender !== sender) {
+    throw new Violation('revocation', `${sender} replaces a secret that another dealt`);
+  }
+}
+
+/** By the changes that operators agreed to, and not by the state that the rules made of them. */
+function wasGranted(place, member, isAboutRight) {
+  const last = pathTo(place)
+    .filter(({ entry }) => entry.outcomes[0]?.kind === 'enacted')
+    .map(({ entry }) => entry.event.change)
+    .findLast((change) =>
+      isAboutRight(change)
+        ? [...change.add, ...change.remove].includes(member)
+        : change.kind === 'remove' && change.member === member,
+    );
+  return last?.add?.includes(member) ?? false;
 }

@@ -1,5 +1,7 @@
 import { fromHex, split, toHex } from '../../../domain/bytes.ts';
+import { idOf } from '../../../domain/log/ids.ts';
 import { encodeScalar, interpolate } from '../../../domain/sharing/polynomial.ts';
+import { dealsIn } from '../../../domain/sharing/rounds/request-rules.ts';
 import { pathTo } from './histories.ts';
 import { releasedAt } from './revocation.ts';
 import { sharesOn } from './secrets.ts';
@@ -24,6 +26,8 @@ export class Secrecy {
   #requests = new Map();
   /** The secrets of each request in any history, by its key. */
   #recoveries = new Map();
+  /** Each deal in any history, as its dealer and its secret's id. */
+  #deals = new Set();
   #plaintexts = [];
   #inTheClear = [];
 
@@ -95,7 +99,8 @@ export class Secrecy {
   }
 
   /** A zero among an honest contributor's coefficients would make fewer than t shares enough. */
-  notePlace({ entry: { event, sender }, parent }) {
+  notePlace({ entry: { event, sender, position }, parent }) {
+    for (const k of dealsIn(event).keys()) this.#deals.add(`${sender} ${idOf(position, k)}`);
     if (isRequest(event)) this.#noteRequest(event);
     if (event?.type !== 'round.contributed' || this.#isFaulty(sender)) return;
 
@@ -133,9 +138,9 @@ export class Secrecy {
   }
 
   #checkKnows(party, { secret, holder }) {
-    // A faulty client may give its own share to anyone, and the dealer made the first ones.
-    if (party.name === holder.name || this.#isFaulty(holder.name) || party.role === 'dealer')
-      return;
+    // A faulty client may give its own share to anyone, and whoever dealt a secret made its first.
+    if (party.name === holder.name || this.#isFaulty(holder.name)) return;
+    if (!party.isThief && this.#deals.has(`${party.name} ${secret}`)) return;
     const asked = [...(this.#requests.get(party) ?? [])];
     if (asked.some((key) => this.#recoveries.get(key)?.includes(secret))) return;
     throw new Violation('secrecy', `${party.name} can read a share of ${holder.name}`);

@@ -38,6 +38,8 @@ const protocols = {
       reshare: 2,
       drill: 2,
       revoke: 1,
+      leaveGroup: 2,
+      userDeals: 2,
       rekey: 1,
       getApproved: 1,
       putAndGetMany: 3,

@@ -1,4 +1,5 @@
 // What people ask of a deployment in a random run. While faults last, any of it may fail.
+import { HushbusError } from '../../../domain/errors.ts';
 import { currentSecrets, secretNamed } from '../../../domain/sharing/state.ts';
 import { Violation } from '../invariants/violation.ts';
 
@@ -54,6 +55,40 @@ export const work = {
     await sim.enact({ kind: 'readers', secret, name, add: [], remove: [reader] });
   },
 
+  /** A member reads through a group, and is taken out of it while it reads again. */
+  async leaveGroup(sim) {
+    const [group, name] = [`group-${sim.steps}`, `grouped-${sim.steps}`];
+    const other = sim.dice.pick([...sim.state.sharing.seats.keys()]);
+    await sim.enact({ kind: 'group', name: group, add: ['user-1', other], remove: [] });
+    await sim.put(name, someBytes(sim, 100), { readers: [`@${group}`] });
+    await sim.sleep(20);
+    await recover(sim, name);
+
+    const racing = sim.sleep(sim.dice.between(0, 30)).then(() => unlessRefused(recover(sim, name)));
+    const leaving = { kind: 'group', name: group, add: [], remove: ['user-1'] };
+    await allOf([sim.enact(leaving, 'user-1'), racing]);
+    if (await unlessRefused(sim.get(name))) {
+      throw new Violation('revocation', 'a member read through a group that it had left');
+    }
+  },
+
+  /** A user deals beside the dealer, at times under the same name, and may lose the right midway. */
+  async userDeals(sim) {
+    const { dice } = sim;
+    const allowing = (add, remove) => sim.enact({ kind: 'dealers', add, remove }, 'user-1');
+    if (!sim.state.sharing.dealers.includes('user-1')) await allowing(['user-1'], []);
+    const own = `own-${sim.steps}`;
+    const rival = dice.chance(0.3) ? own : `rival-${sim.steps}`;
+    const soon = (task) => sim.sleep(dice.between(0, 20)).then(() => unlessRefused(task()));
+    await allOf([
+      soon(() => sim.put(own, someBytes(sim, 100), {}, 'user-1')),
+      soon(() => sim.put(rival, someBytes(sim, 100))),
+      dice.chance(0.5) && soon(() => allowing([], ['user-1'])),
+    ]);
+    await unlessRefused(sim.put(rival, someBytes(sim, 100), { replace: true }, 'user-1'));
+    await recover(sim, own);
+  },
+
   rekey: (sim) => sim.admit('user-1'),
 
   /** The approval is used, or withdrawn, and never both for one recovery. */
@@ -99,6 +134,10 @@ export const work = {
 async function allOf(tasks) {
   const failures = (await Promise.allSettled(tasks)).flatMap(({ reason }) => reason ?? []);
   if (failures.length > 0) throw failures.find((each) => each instanceof Violation) ?? failures[0];
+}
+
+function unlessRefused(task) {
+  return task.catch((error) => (error instanceof HushbusError ? undefined : Promise.reject(error)));
 }
 
 async function recover(sim, name, terms) {

@@ -154,8 +154,8 @@ class Simulation {
     return this.machine(name).call(command, args);
   }
 
-  async put(name, bytes, terms = {}) {
-    const dealer = this.machine('dealer');
+  async put(name, bytes, terms = {}, by = 'dealer') {
+    const dealer = this.machine(by);
     if (dealer.lie !== 'bad ciphertext') this.invariants.secrets.offered(name, bytes);
     this.invariants.secrecy.notePlaintext(bytes);
     const result = await dealer.call('put', { name, bytes, ...terms });
@@ -181,8 +181,10 @@ class Simulation {
   /** Proposes a change, and has just enough operators approve it. */
   async enact(change, via = 'dealer') {
     const id = await this.call(via, 'propose', change);
-    const { clients, threshold } = await this.call(via, 'committee');
-    return this.approve(id, clients.slice(0, threshold), via);
+    const { clients, threshold, proposals } = await this.call(via, 'committee');
+    const given = proposals.find((each) => each.id === id)?.approvals ?? [];
+    const others = clients.filter((client) => !given.includes(client));
+    return this.approve(id, others.slice(0, threshold - given.length), via);
   }
 
   admit(name, via = 'dealer') {
@@ -224,7 +226,8 @@ class Simulation {
     }
     if (
       isEnacted &&
-      (change.kind === 'remove' || (change.kind === 'readers' && change.remove.length > 0))
+      (change.kind === 'remove' ||
+        (['readers', 'group', 'dealers'].includes(change.kind) && change.remove.length > 0))
     ) {
       checkRevoked(this, place);
     }
