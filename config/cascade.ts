@@ -128,6 +128,7 @@ function settingsOf(file: v.InferOutput<typeof keys>): CascadeSettings {
     minFilledChannels: file.min_filled_channels ?? base.minFilledChannels,
     g: file.g ?? base.g,
     pipelineDepth: file.pipeline_depth ?? base.pipelineDepth,
+    maxDepth: file.pipeline_depth ?? base.maxDepth,
     boundaryMs: file.boundary_every ?? base.boundaryMs,
     keyLifetimeMs: file.key_lifetime ?? base.keyLifetimeMs,
     maxChannels: file.max_channels ?? base.maxChannels,

@@ -17,6 +17,7 @@ import {
   minCellBytes,
 } from '../../domain/cascade/settings.ts';
 import { type Flow, flowOf, noDigest, SummaryPace } from '../../domain/cascade/summary.ts';
+import { UserRoundTrips } from '../../domain/cascade/user-round-trips.ts';
 import { byUser, type EntryChannel, UserTable } from '../../domain/cascade/user-table.ts';
 import type { Cell } from '../../domain/cascade/wire.ts';
 import { aeadTagBytes } from '../../domain/crypto/provider.ts';
@@ -28,6 +29,8 @@ interface PendingRound {
   readonly round: number;
   readonly cellBytes: number;
   readonly awaited: Set<EntryChannel>;
+  /** When it became the next to leave. */
+  nextSinceMs?: number;
 }
 
 /** Gathers the users' cells into rounds, and hands out the replies, for one session. */
@@ -38,6 +41,7 @@ export class Entry {
   readonly #context: MixContext;
   readonly #limiter: RateLimiter;
   readonly #pending: PendingRound[] = [];
+  readonly #roundTrips = new UserRoundTrips();
   readonly #summaries: SummaryPace;
   readonly #boundaries: BoundaryPace;
   readonly #deadline: Timer;
@@ -91,6 +95,7 @@ export class Entry {
   #takeCells(user: string, round: number, cells: readonly Cell[]): boolean {
     const pending = this.#pending.find((each) => each.round === round);
     const nowMs = this.#context.world.clock.now();
+    this.#roundTrips.answered(user, round, nowMs);
     if (!pending || cells[0]?.bytes.length !== pending.cellBytes) return false;
 
     let taken = 0;
@@ -139,6 +144,7 @@ export class Entry {
     const { world, settings } = this.#context;
     for (let next = this.#pending[0]; next; next = this.#pending[0]) {
       if (next.awaited.size > 0) {
+        next.nextSinceMs ??= world.clock.now();
         this.#deadline.ensure(settings.lateMs);
         return;
       }
@@ -171,11 +177,20 @@ export class Entry {
 
   #stopWaiting(): void {
     const { world, settings } = this.#context;
-    const awaited = this.#pending[0]?.awaited ?? new Set();
+    const [next] = this.#pending;
+    if (!next) return;
+    const { round, awaited } = next;
+    const nowMs = world.clock.now();
+    const users = [...byUser([...awaited]).keys()];
+    const dueAtMs = Math.max(...users.map((user) => this.#roundTrips.dueAtMs(user, round)));
+    if (nowMs < dueAtMs + settings.lateMs) {
+      this.#deadline.ensure(dueAtMs + settings.lateMs - nowMs);
+      return;
+    }
+
     for (const channel of awaited) channel.missed++;
-    const oftenLate = [...byUser([...awaited]).keys()].filter((user) =>
-      this.#limiter.keptWaiting(user, settings.lateMs, world.clock.now()),
-    );
+    const waitedMs = nowMs - (next.nextSinceMs ?? nowMs);
+    const oftenLate = users.filter((user) => this.#limiter.keptWaiting(user, waitedMs, nowMs));
     const silent = this.channels.all.filter(
       ({ user, missed }) => missed >= maxMissedRounds || oftenLate.includes(user),
     );
@@ -223,6 +238,7 @@ export class Entry {
   #call(count: number, innerBytes: number, channels: readonly EntryChannel[]): void {
     const cellBytes = innerBytes + this.#context.layers * aeadTagBytes;
     for (let index = 0; index < count; index++) {
+      this.#roundTrips.called(this.#nextCall, this.#context.world.clock.now());
       this.#pending.push({ round: this.#nextCall++, cellBytes, awaited: new Set(channels) });
     }
   }

@@ -1,8 +1,9 @@
 // The exit is the last mix's side towards the destinations.
 import type { Duplex } from 'node:stream';
 import type { ReplyBatch, RequestBatch } from '../../domain/cascade/messages.ts';
+import { PathMeter } from '../../domain/cascade/path-meter.ts';
 import { decideReply } from '../../domain/cascade/reply-decision.ts';
-import type { CascadeSettings } from '../../domain/cascade/settings.ts';
+import { type CascadeSettings, stallLimitMs } from '../../domain/cascade/settings.ts';
 import { BufferPool, hasPlace } from '../../domain/cascade/streams/buffer-pool.ts';
 import type { Destination } from '../../domain/cascade/streams/destination.ts';
 import { Endpoint } from '../../domain/cascade/streams/endpoint.ts';
@@ -22,6 +23,8 @@ interface ExitChannel {
   /** Absent once the channel has expired or broken the protocol. */
   endpoint: Endpoint | undefined;
   requestBacklog: number;
+  /** What its latest cell carried, if that was more than the smallest cell holds. */
+  uploadedBytes: number;
   heardAtMs: number;
   /** A look-up cannot be cancelled, so a dial counts until it returns, wanted or not. */
   dials: number;
@@ -42,7 +45,9 @@ export class Exit {
   readonly #rounds: Round[] = [];
   readonly #check: Timer;
   readonly #timeout: Timer;
+  readonly #meter: PathMeter;
   #nextCall = 1;
+  #calledAtMs = 0;
   #dials = 0;
   #waitingSinceMs: number;
   #trafficAtMs: number;
@@ -55,6 +60,7 @@ export class Exit {
     private readonly dial: Dial,
     private readonly reply: (batch: ReplyBatch, payloadBytes: number) => void,
   ) {
+    this.#meter = new PathMeter(settings);
     this.#check = new Timer(world.clock, () => this.#decide());
     this.#timeout = new Timer(world.clock, () => this.#decide());
     this.#waitingSinceMs = this.#trafficAtMs = world.clock.now();
@@ -63,6 +69,8 @@ export class Exit {
   /** Takes a batch from which every layer has been removed. */
   receive(batch: RequestBatch): void {
     const nowMs = this.world.clock.now();
+    this.#meter.arrived(batch.round, nowMs);
+    if (batch.opens.length > 0) this.#meter.channelsOpened(this.#nextCall);
     for (const id of batch.closes) {
       const channel = this.#channels.get(id);
       if (channel) this.#expire(channel);
@@ -78,9 +86,12 @@ export class Exit {
     }
 
     const { replyTimeoutMs, idleTimeoutMs } = this.settings;
-    if (payloadBytes > 0) this.#trafficAtMs = nowMs;
+    const isNews = payloadBytes > 0 || batch.opens.length > 0;
+    if (isNews) this.#trafficAtMs = nowMs;
+    const overlaps = this.#meter.path(this.#channels.size).depth > 1;
+    const restarts = this.#rounds.length === 0 || (overlaps && isNews);
     // At a fixed rate the timeout runs from reply to reply, whenever the batch came.
-    if (this.#rounds.length === 0 && replyTimeoutMs < idleTimeoutMs) this.#waitingSinceMs = nowMs;
+    if (restarts && replyTimeoutMs < idleTimeoutMs) this.#waitingSinceMs = nowMs;
     const { session, round } = batch;
     this.#rounds.push({ session, round, channels: [...this.#channels.values()], payloadBytes });
     this.#wake();
@@ -105,6 +116,7 @@ export class Exit {
       cohort,
       endpoint,
       requestBacklog: 0,
+      uploadedBytes: 0,
       heardAtMs: nowMs,
       dials: 0,
     };
@@ -116,19 +128,22 @@ export class Exit {
   #receiveCell(channel: ExitChannel, round: number, cell: Uint8Array, nowMs: number): number {
     const report = channel.endpoint?.receive(round, cell) ?? 'filler';
     if (typeof report === 'string') {
-      const inactive = nowMs - channel.heardAtMs > this.settings.stallMs;
+      const limitMs = stallLimitMs(this.settings, this.world.mixes.length);
+      const inactive = nowMs - channel.heardAtMs > limitMs;
       if (inactive || report === 'broken') this.#expire(channel);
       return 0;
     }
     channel.heardAtMs = nowMs;
-    channel.requestBacklog = report.backlog;
-    return report.payloadBytes;
+    const { backlog, payloadBytes } = report;
+    channel.requestBacklog = backlog;
+    channel.uploadedBytes = payloadBytes > this.settings.minReplyLength ? payloadBytes : 0;
+    return payloadBytes;
   }
 
   #expire(channel: ExitChannel): void {
     channel.endpoint?.streams.fail(new StreamError('cascade'));
     channel.endpoint = undefined;
-    channel.requestBacklog = 0;
+    channel.requestBacklog = channel.uploadedBytes = 0;
     channel.cohort.delete(channel);
   }
 
@@ -166,13 +181,19 @@ export class Exit {
     const oldest = this.#rounds[0];
     if (!oldest) return;
     const nowMs = this.world.clock.now();
+    const channels = oldest.channels.length;
+    const path = this.#meter.path(channels);
     const replyBacklogs = oldest.channels.map((channel) => channel.endpoint?.backlog ?? 0);
-    const requestBacklogs = oldest.channels.map((channel) => channel.requestBacklog);
+    // An upload that waits for credit reports no backlog, but has one when a far call reaches it.
+    const requestBacklogs = oldest.channels.map(({ requestBacklog, uploadedBytes }) =>
+      Math.max(requestBacklog, path.depth > 1 ? uploadedBytes : 0),
+    );
     if ([...replyBacklogs, ...requestBacklogs].some(Boolean)) this.#trafficAtMs = nowMs;
 
     const waitedMs = nowMs - this.#waitingSinceMs;
     const quietMs = nowMs - this.#trafficAtMs;
-    const traffic = { replyBacklogs, requestBacklogs, waitedMs, quietMs };
+    const sinceCallMs = nowMs - this.#calledAtMs;
+    const traffic = { replyBacklogs, requestBacklogs, waitedMs, quietMs, sinceCallMs, path };
     const decision = decideReply(traffic, this.settings);
     if (decision.kind === 'wait') {
       this.#timeout.reset(decision.atMostMs);
@@ -181,10 +202,14 @@ export class Exit {
 
     this.#timeout.clear();
     this.#rounds.shift();
-    this.#waitingSinceMs = nowMs;
     const first = this.#nextCall;
     this.#nextCall = Math.max(first, oldest.round + 1 + decision.depth);
     const call = { first, count: this.#nextCall - first, cellBytes: decision.requestBytes };
+    // A reply that calls for nothing gives users no turn, so the next need not wait for its own.
+    if (call.count > 0) this.#calledAtMs = nowMs;
+    if (call.count > 0 || path.depth === 1) this.#waitingSinceMs = nowMs;
+    const cellBytes = Math.max(decision.replyBytes, decision.requestBytes);
+    this.#meter.called(call, { channels, cellBytes }, nowMs);
     this.#send(oldest, call, decision.replyBytes);
     this.#wake();
   }

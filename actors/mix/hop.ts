@@ -6,6 +6,7 @@ import {
   type CascadeSettings,
   maxPipelineDepth,
   minCellBytes,
+  stallLimitMs,
 } from '../../domain/cascade/settings.ts';
 import {
   type ChannelChange,
@@ -58,6 +59,7 @@ export class Hop {
 
   readonly #exit: Exit | undefined;
   readonly #watchdog: Timer;
+  readonly #stallMs: number;
   /** Rounds whose replies are due, oldest first. */
   readonly #inFlight: RoundInFlight[] = [];
   #nextRound = 0;
@@ -71,10 +73,11 @@ export class Hop {
     private readonly front: Front,
   ) {
     const { world, settings, keys, dial, next } = context;
-    this.table = new ChannelTable(keys, world.random, settings.stallMs);
+    this.#stallMs = stallLimitMs(settings, world.mixes.length);
+    this.table = new ChannelTable(keys, world.random, this.#stallMs);
     this.#progressAtMs = this.#tallySinceMs = world.clock.now();
     this.#watchdog = new Timer(world.clock, () => this.#watch());
-    this.#watchdog.ensure(settings.stallMs);
+    this.#watchdog.ensure(this.#stallMs);
     if (next === undefined) {
       this.#exit = new Exit(world, settings, dial, (batch, payloadBytes) => {
         this.reply(batch, noDigest, payloadBytes);
@@ -177,8 +180,7 @@ export class Hop {
   }
 
   #watch(): void {
-    const { world, settings } = this.context;
-    const leftMs = settings.stallMs - (world.clock.now() - this.#progressAtMs);
+    const leftMs = this.#stallMs - (this.context.world.clock.now() - this.#progressAtMs);
     if (leftMs > 0) this.#watchdog.ensure(leftMs);
     else this.front.stalled();
   }

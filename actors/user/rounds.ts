@@ -1,7 +1,7 @@
 // A user's side of the cascade's rounds: it takes the first mix's replies, and sends cells.
 import type { Call, CloseReason, Message, Replies } from '../../domain/cascade/messages.ts';
 import { type MixKey, randomId } from '../../domain/cascade/onion.ts';
-import { type CascadeSettings, minCellBytes } from '../../domain/cascade/settings.ts';
+import { type CascadeSettings, minCellBytes, stallLimitMs } from '../../domain/cascade/settings.ts';
 import { BufferPool } from '../../domain/cascade/streams/buffer-pool.ts';
 import { StreamError } from '../../domain/cascade/streams/stream-error.ts';
 import { UserChannel } from '../../domain/cascade/user-channel.ts';
@@ -78,11 +78,12 @@ export class UserRounds {
   }
 
   failSilent(): void {
-    const longAgoMs = this.world.clock.now() - this.settings.stallMs;
+    const limitMs = stallLimitMs(this.settings, this.world.mixes.length);
+    const longAgoMs = this.world.clock.now() - limitMs;
     const silent = [...this.channels.values()].filter(
       (channel) => channel.phase !== 'new' && channel.heardAtMs < longAgoMs,
     );
-    this.#fail(silent, `${this.#firstMix} sent nothing for ${this.settings.stallMs} ms`);
+    this.#fail(silent, `${this.#firstMix} sent nothing for ${limitMs} ms`);
   }
 
   stop(error: StreamError): void {

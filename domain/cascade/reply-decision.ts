@@ -1,4 +1,5 @@
 // The last mix decides here when to reply, and the one size that every cell of the reply gets.
+import type { Path } from './path-meter.ts';
 import { cipherBlockBytes, type ReplySettings } from './settings.ts';
 
 /** What the last mix knows when it decides. Each list has one entry for each channel. */
@@ -11,6 +12,9 @@ interface Traffic {
   readonly waitedMs: number;
   /** Time since any channel had anything to say. */
   readonly quietMs: number;
+  /** Time since the last reply that called for a round. */
+  readonly sinceCallMs: number;
+  readonly path: Path;
 }
 
 type ReplyDecision =
@@ -23,19 +27,31 @@ type ReplyDecision =
       readonly depth: number;
     };
 
-export function decideReply(traffic: Traffic, settings: ReplySettings): ReplyDecision {
-  const { replyBacklogs, requestBacklogs } = traffic;
-  const volumes = replyBacklogs.map((bytes, index) => Math.max(bytes, requestBacklogs[index] ?? 0));
-  const atMostMs = timeoutMs(traffic.quietMs, settings) - traffic.waitedMs;
-  if (atMostMs > 0 && !enoughIsWaiting(volumes, settings)) return { kind: 'wait', atMostMs };
+/** Rounds beyond those on their way, which an idle exit holds so that it can speed up at once. */
+const spareRounds = 2;
 
-  const replyBytes = cellLength(replyBacklogs, settings);
-  const requestBytes = cellLength(requestBacklogs, settings);
-  // Unless something will be left over, a second round in flight would only delay the first.
+export function decideReply(traffic: Traffic, settings: ReplySettings): ReplyDecision {
+  const { replyBacklogs, requestBacklogs, path } = traffic;
+  const overlaps = path.depth > 1;
+  // No answer can come in less than a round trip, so a quiet as short as that is no pause.
+  const timeoutMs = timeoutAfter(traffic.quietMs - (overlaps ? path.roundTripMs : 0), settings);
+  const volumes = replyBacklogs.map((bytes, index) => Math.max(bytes, requestBacklogs[index] ?? 0));
+  const dueInMs = enoughIsWaiting(volumes, settings) ? 0 : timeoutMs - traffic.waitedMs;
+
+  const carried = { ...settings, maxBatchBytes: Math.min(settings.maxBatchBytes, path.batchBytes) };
+  const replyBytes = cellLength(replyBacklogs, carried);
+  const requestBytes = cellLength(requestBacklogs, carried);
+  // On a short path, unless something will be left over, a second round would only delay the first.
   const leftOver =
     replyBacklogs.some((bytes) => bytes > replyBytes) ||
     requestBacklogs.some((bytes) => bytes > requestBytes);
-  const depth = leftOver ? settings.pipelineDepth : 1;
+  const filling = Math.min(path.depth, Math.ceil(path.roundTripMs / timeoutMs) + spareRounds);
+  const depth = Math.max(filling, leftOver ? settings.pipelineDepth : 1);
+
+  // Rounds that left together would come back together, with no turn for a user in between.
+  const spacingMs = overlaps ? Math.floor(path.roundTripMs / Math.max(path.depth, depth)) : 0;
+  const atMostMs = Math.max(dueInMs, spacingMs - traffic.sinceCallMs);
+  if (atMostMs > 0) return { kind: 'wait', atMostMs };
   return { kind: 'reply', replyBytes, requestBytes, depth };
 }
 
@@ -69,6 +85,6 @@ function enoughIsWaiting(volumes: readonly number[], settings: ReplySettings): b
 }
 
 /** Slows down by degrees, so that a round never adds more than a quarter to a pause. */
-function timeoutMs(quietMs: number, settings: ReplySettings): number {
+function timeoutAfter(quietMs: number, settings: ReplySettings): number {
   return Math.min(Math.max(quietMs / 4, settings.replyTimeoutMs), settings.idleTimeoutMs);
 }

@@ -17,16 +17,18 @@ export interface ReplySettings {
   readonly minFilledChannels: number;
   /** The quantile of the backlogs that sets the cell size: 0 pads least, and 1 drains them all. */
   readonly g: number;
-  /** The rounds in flight while batches are large. */
+  /** The rounds in flight while data is left over, however short the path. */
   readonly pipelineDepth: number;
+  /** The most rounds in flight, however long the path. */
+  readonly maxDepth: number;
 }
 
 export interface CascadeSettings extends ReplySettings {
   /** A user's wait between a reply and its next cell. */
   readonly reactionMs: number;
-  /** How long the first mix waits for a user's cell. */
+  /** How long the first mix waits for a user's cell, beyond that user's round trip. */
   readonly lateMs: number;
-  /** How long anyone waits for the next round before declaring the cascade broken. */
+  /** The least that anyone waits for the next round before declaring the cascade broken. */
   readonly stallMs: number;
   /** The time between the boundaries at which users establish fresh channels together. */
   readonly boundaryMs: number;
@@ -40,6 +42,9 @@ export interface CascadeSettings extends ReplySettings {
   readonly connectTimeoutMs: number;
 }
 
+/** The first release's mixes and users refuse more rounds in flight than this. */
+export const maxPipelineDepth = 8;
+
 const interactive: CascadeSettings = {
   replyTimeoutMs: 2,
   idleTimeoutMs: 250,
@@ -52,6 +57,7 @@ const interactive: CascadeSettings = {
   minFilledChannels: 0.9,
   g: 0.9,
   pipelineDepth: 3,
+  maxDepth: maxPipelineDepth,
   reactionMs: 1,
   lateMs: 600,
   stallMs: 4000,
@@ -79,7 +85,6 @@ const cautious: CascadeSettings = {
 export const profiles = { interactive, cautious };
 
 export const maxMixes = 8;
-export const maxPipelineDepth = 8;
 export const cipherBlockBytes = 16;
 /** Bounds on a cell without its layers. The smallest holds any one frame. */
 export const minCellBytes = 512;
@@ -89,3 +94,11 @@ export const maxBatchCellBytes = 10 * 1024 * 1024;
 export const maxOpensPerBatch = 512;
 /** A channel is dropped when it misses this many rounds in a row. */
 export const maxMissedRounds = 4;
+/** The longest round trip, from a user or a mix to the next mix, that any wait allows for. */
+export const maxHopRoundTripMs = 1000;
+
+/** How long to wait for the next round. It covers the longest path through this many mixes. */
+export function stallLimitMs(settings: CascadeSettings, mixes: number): number {
+  const roundMs = mixes * maxHopRoundTripMs + settings.lateMs + settings.idleTimeoutMs;
+  return Math.max(settings.stallMs, roundMs);
+}

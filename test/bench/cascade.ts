@@ -1,13 +1,15 @@
 // The cascade as shipped, with real NATS and each actor in its own process:
-//   npx tsx test/bench/cascade.ts [speed | price [PLOT.svg] | memory]
+//   npx tsx test/bench/cascade.ts [speed | delay [CASE] | price [PLOT.svg] | memory]
 // With TOR_SOCKS_PORT set to a private Tor network's port, `speed` gives Tor the same loads in turn.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { deploymentAt } from '../support/deployment.ts';
+import { distantDeployment } from '../support/distant-deployment.ts';
+import { eventually } from '../support/eventually.ts';
 import { inTurns, median, megabytesOf, report } from './measure.ts';
 import { pricePlot } from './price-plot.ts';
-import { bulkMBps, echoMs, idleUsers } from './socks-load.ts';
+import { bulkMBps, echoMs, firstByteMs, idleUsers, transferMBps } from './socks-load.ts';
 
 const rounds = 5;
 const durationMs = 2500;
@@ -53,6 +55,58 @@ function speed(only = '') {
       report(`Cascade beside Tor: ${name}`, ours, { peer, ...target });
     }
   });
+}
+
+/** `delayMs` is each way on each actor's link. A round crosses 12 links, of which 2 are a user's. */
+const paths = [
+  { name: '40 ms', users: 2, delayMs: 40, roundTripMs: 480, bytes: 50e6, atLeast: 5 },
+  { name: '150 ms', users: 2, delayMs: 150, roundTripMs: 1800, bytes: 20e6, atLeast: 1 },
+  {
+    name: '10 ms, 1 of 4 at 150',
+    users: 4,
+    delayMs: 10,
+    own: { 'user-4': { delayMs: 150 } },
+    roundTripMs: 10 * 10 + 2 * 150,
+    bytes: 50e6,
+    atLeast: 5,
+  },
+];
+
+async function delay(only = '') {
+  for (const path of paths.filter(({ name }) => name.includes(only))) {
+    const { users, delayMs, own } = path;
+    const flags = ['--users', users, '--exit-allow', '127.0.0.1/32'];
+    const deployment = await distantDeployment(flags, { delayMs }, own);
+    try {
+      const together = async () => (await deployment.status()).cascade.smallestCohort === users;
+      await eventually(together, 60_000);
+      const ports = (await deployment.status()).proxies.map(({ port }) => port);
+      if (!own) await onPath(path, path.name, ports[0], ['download', 'upload']);
+      else {
+        await onPath(path, `${path.name}, near`, ports[0], ['download']);
+        await onPath(path, `${path.name}, far`, ports.at(-1), ['download']);
+      }
+    } finally {
+      await deployment.stop();
+    }
+  }
+}
+
+async function onPath({ roundTripMs, bytes, atLeast }, name, port, directions) {
+  const times = [];
+  // The pauses meet the rounds at different moments, and the longer ones find them slowed down.
+  for (const pauseMs of [3000, 100, 700, 1500, 2200]) {
+    await sleep(pauseMs);
+    times.push(await firstByteMs(port));
+  }
+  const slowest = Math.max(...times) / roundTripMs;
+  report(`Cascade at ${name}: first byte, ms`, median(times));
+  report(`Cascade at ${name}: worst, trips`, slowest, { atMost: 3 });
+  for (const direction of directions) {
+    const rate = await transferMBps(port, direction, bytes);
+    const target = direction === 'download' ? { atLeast } : {};
+    report(`Cascade at ${name}: ${direction}, MB/s`, rate, target);
+  }
 }
 
 /** One user downloads among 31 idle ones, whose cells must be as large as its own. */
@@ -101,7 +155,7 @@ function memory() {
 }
 
 const [part, argument] = process.argv.slice(2);
-for (const [name, run] of Object.entries({ speed, price, memory })) {
+for (const [name, run] of Object.entries({ speed, delay, price, memory })) {
   if (part === undefined || part === name) await run(argument);
 }
 process.exit();

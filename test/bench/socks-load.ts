@@ -1,6 +1,7 @@
 // The same loads for any SOCKS5 proxy. Each user has its own credentials, and so its own channel
 // or circuit. The servers are in this process, and every byte is checked.
 import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { echoServer, portOf } from '../support/sockets.ts';
@@ -37,6 +38,40 @@ export async function echoMs(proxyPort, users, durationMs) {
   await Promise.all(sockets.map(ask));
   server.close();
   return median(times);
+}
+
+/** The time from asking for a connection to the first byte of the answer to a request on it. */
+export async function firstByteMs(proxyPort) {
+  const server = echoServer();
+  const port = await portOf(server);
+  const message = randomBytes(400);
+  const startMs = performance.now();
+  const [socket] = await openAll(proxyPort, port, 1);
+  if (!message.equals(await exchange(socket, message, 400))) throw new Error('a wrong echo');
+  const tookMs = performance.now() - startMs;
+  socket.on('error', ignore).end().resume();
+  server.close();
+  return tookMs;
+}
+
+/** The MB a second of one whole transfer, from the moment that its connection is open. */
+export async function transferMBps(proxyPort, direction, bytes) {
+  const server = createServer({ noDelay: true });
+  const accepting = once(server, 'connection');
+  const [opened] = await openAll(proxyPort, await portOf(server), 1);
+  const [accepted] = await accepting;
+  const [sender, receiver] = direction === 'download' ? [accepted, opened] : [opened, accepted];
+
+  const startMs = performance.now();
+  const [received] = await Promise.all([
+    checkPattern(receiver, 'socks'),
+    sendPattern(sender, 'socks', bytes),
+  ]);
+  if (received !== bytes) throw new Error(`${received} of ${bytes} bytes came`);
+  const rate = bytes / (performance.now() - startMs) / 1000;
+  for (const socket of [opened, accepted]) socket.on('error', ignore).resetAndDestroy();
+  server.close();
+  return rate;
 }
 
 /** The MB a second that arrive, summed over the users. `during` runs while the load is on. */

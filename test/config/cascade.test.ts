@@ -33,6 +33,11 @@ test('a key replaces its setting, and the cautious profile stays fixed', () => {
   assert.ok(fixed.stallMs > 2 * fixed.replyTimeoutMs);
 });
 
+test('pipeline_depth, if given, is also the most rounds in flight on a long path', () => {
+  const { pipelineDepth, maxDepth } = read('pipeline_depth = 2').settings;
+  assert.equal([pipelineDepth, maxDepth], [2, 2]);
+});
+
 test('a bad setting is refused by name', () => {
   const mistakes = {
     'g = 1.5': /cascade.g must be a number from 0 to 1/,

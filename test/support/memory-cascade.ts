@@ -11,20 +11,26 @@ import { seededRandom } from './random.ts';
 
 export const somewhere = { host: 'example.test', port: 80 };
 
-/** Other options are settings. With a real `clock` and `dial`, only the bus is in memory. */
+/**
+ * Other options are settings. With a real `clock` and `dial`, only the bus is in memory. `builds`
+ * gives the named actors another build's `MixSessions`, `CascadeStreams` and `native`.
+ */
 export function memoryCascade(options = {}) {
   const {
     mixCount = 3,
     seed = 1,
     maxMessageBytes = 2 ** 20,
     clock = virtualClock(),
+    builds = {},
     ...rest
   } = options;
   const settings = { ...profiles.interactive, ...rest };
   const mixNames = Array.from({ length: mixCount }, (_, index) => `mix-${index + 1}`);
+  const buildOf = (name) => builds[name] ?? { MixSessions, CascadeStreams, native };
   const listeners = new Map();
   const signerOf = (name) => native.ed25519(native.hash('sha256', Buffer.from(name)));
   const keys = new Map();
+  const linkFreeAtMs = new Map();
   let lives = 0;
 
   const cascade = {
@@ -42,7 +48,8 @@ export function memoryCascade(options = {}) {
     serve: (socket) => socket.pipe(socket),
     /** Gives the messages to deliver in place of one that was sent. */
     intercept: ({ bytes }) => [bytes],
-    latencyMs: () => 1,
+    /** An actor's link to the bus: its delay each way, and any `mbitPerSecond`. */
+    linkOf: (_name) => ({ delayMs: 0.5 }),
 
     deliver: (from, to, bytes) => listeners.get(`${to}/cascade`)?.(from, bytes),
     mixKeys: () => mixNames.map((name) => ({ name, publicKey: keys.get(name) })),
@@ -52,7 +59,7 @@ export function memoryCascade(options = {}) {
 
     startMix(name) {
       const record = (event) => cascade.events.push({ sender: name, event });
-      cascade.mixes[name] = new MixSessions(
+      cascade.mixes[name] = new (buildOf(name).MixSessions)(
         cascade.world(name),
         settings,
         options.dial ?? dial,
@@ -62,7 +69,7 @@ export function memoryCascade(options = {}) {
     },
 
     user(name, own = {}) {
-      const user = new CascadeStreams(
+      const user = new (buildOf(name).CascadeStreams)(
         cascade.world(name),
         { ...settings, ...own },
         cascade.mixKeys,
@@ -83,8 +90,9 @@ export function memoryCascade(options = {}) {
         if (!alive) return;
         const message = { from: name, to, bytes, atMs: clock.now() };
         cascade.sent.push(message);
+        const crossedAtMs = cross(to, 'down', bytes, cross(name, 'up', bytes, clock.now()));
         // Like TCP, a link keeps its order whatever its delays.
-        const atMs = Math.max(arrivals.get(to) ?? 0, clock.now() + cascade.latencyMs());
+        const atMs = Math.max(arrivals.get(to) ?? 0, Math.ceil(crossedAtMs));
         arrivals.set(to, atMs);
         for (const each of cascade.intercept(message)) {
           clock.after(atMs - clock.now(), () => listeners.get(`${to}/${topic}`)?.(name, each));
@@ -105,7 +113,7 @@ export function memoryCascade(options = {}) {
           after: (ms, run) => clock.after(ms, () => alive && run()),
         },
         random: seededRandom(`${seed}/${name}/${lives++}`),
-        crypto: native,
+        crypto: buildOf(name).native,
         signer: () => signer,
         member: (other) => ({ role: other.split('-')[0], key: signerOf(other).publicKey }),
         logger: { info: notice, warn: notice },
@@ -116,6 +124,16 @@ export function memoryCascade(options = {}) {
       return cascade.worlds[name];
     },
   };
+
+  /** When bytes that enter a link at `atMs` leave it. */
+  function cross(name, way, bytes, atMs) {
+    const { delayMs, mbitPerSecond } = cascade.linkOf(name);
+    if (!mbitPerSecond) return atMs + delayMs;
+    const startMs = Math.max(atMs, linkFreeAtMs.get(`${name}/${way}`) ?? 0);
+    const endMs = startMs + bytes.length / (125 * mbitPerSecond);
+    linkFreeAtMs.set(`${name}/${way}`, endMs);
+    return endMs + delayMs;
+  }
 
   async function dial(destination) {
     const [near, far] = socketPair();

@@ -5,6 +5,9 @@ const maxStreams = 2048;
 const maxStreamsPerChannel = 256;
 const maxStreamsWhenCrowded = 8;
 const maxWindowBytes = 4 * 1024 * 1024;
+const openingWindowBytes = 512 * 1024;
+/** Each byte that is read widens the window by this many. */
+const growth = 7;
 const lendableBytes = 32 * 1024 * 1024;
 const sendBytes = 12 * 1024 * 1024;
 const minSendBytes = 16 * 1024;
@@ -39,10 +42,23 @@ export class BufferPool {
     this.#lent -= window - baseWindowBytes;
   }
 
-  /** The next window of a stream whose reader has just taken `read` bytes. */
-  resize(window: number, read: number): number {
+  /**
+   * What a new stream's window gains at once, which saves it round trips on a long path. It may
+   * never use it, so only the first quarter of the budget is lent in this way.
+   */
+  lendAtOpening(): number {
+    const loan = openingWindowBytes - baseWindowBytes;
+    if (this.#lent + loan > lendableBytes / 4) return 0;
+    this.#lent += loan;
+    return loan;
+  }
+
+  /** The next window of a stream whose reader has just taken `read` bytes, of `total` so far. */
+  resize(window: number, read: number, total: number): number {
     const fair = Math.min(baseWindowBytes + lendableBytes / this.#streams, maxWindowBytes);
-    const wanted = Math.min(window + 7 * read, window + lendableBytes - this.#lent, fair);
+    // The loan at opening was an advance on this growth.
+    const earned = Math.min(window + growth * read, baseWindowBytes + growth * total);
+    const wanted = Math.min(Math.max(earned, window), window + lendableBytes - this.#lent, fair);
     // Credit cannot be taken back, so a window shrinks only by what was read.
     const next = Math.floor(Math.max(wanted, window - read));
     this.#lent += next - window;

@@ -59,7 +59,10 @@ export class Multiplexer {
     const full = this.#full;
     const stream = this.#add(this.#lastId + 1);
     if (full) stream.fail(new StreamError('too-many-streams'));
-    else this.#owner.signal({ kind: 'open', stream: stream.id, destination });
+    else {
+      this.#owner.signal({ kind: 'open', stream: stream.id, destination });
+      stream.grantOpeningCredit();
+    }
     return stream;
   }
 

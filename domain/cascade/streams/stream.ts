@@ -30,6 +30,7 @@ export class Stream {
   /** What the other end may still send, what is unread and `#read` add up to the window. */
   #window = baseWindowBytes;
   #read = 0;
+  #totalRead = 0;
 
   constructor(
     readonly id: number,
@@ -77,7 +78,16 @@ export class Stream {
   /** Tells the end that opened the stream that its destination has answered. */
   accept(): void {
     this.#opened = true;
-    if (!this.#removed) this.owner.signal({ kind: 'opened', stream: this.id });
+    if (this.#removed) return;
+    this.owner.signal({ kind: 'opened', stream: this.id });
+    this.grantOpeningCredit();
+  }
+
+  /** Follows the frame that opens or accepts the stream. */
+  grantOpeningCredit(): void {
+    const count = this.owner.pool.lendAtOpening();
+    this.#window += count;
+    if (count > 0) this.owner.signal({ kind: 'credit', stream: this.id, count });
   }
 
   /** Keeps `bytes` until they are delivered: the caller must not change them. */
@@ -164,8 +174,9 @@ export class Stream {
 
   #grant(read: number): void {
     this.#read += read;
+    this.#totalRead += read;
     if (this.#receiving === 'ended' || this.#read < this.#window / 8) return;
-    const window = this.owner.pool.resize(this.#window, this.#read);
+    const window = this.owner.pool.resize(this.#window, this.#read, this.#totalRead);
     const count = this.#read + window - this.#window;
     this.#window = window;
     this.#read = 0;

@@ -41,7 +41,7 @@ test('streams stay intact and in order under any interleaving, delay and loss of
     await cascade.until(() => streams.every(({ socket }) => !socket.connecting));
 
     let sinceFault = 0;
-    cascade.latencyMs = () => dice(1)[0] % 8;
+    cascade.linkOf = () => ({ delayMs: dice(1)[0] % 5 });
     cascade.intercept = ({ from, to, bytes }) => {
       const kind = `${from}${to}`.includes('user') && overheard(bytes)?.kind;
       if ((kind !== 'cells' && kind !== 'replies') || ++sinceFault < 12) return [bytes];

@@ -26,7 +26,7 @@ const users = [];
 async function startProxy(exit = loopback) {
   const dial = (target, signal) => dialTcp(exit, target, signal);
   const cascade = memoryCascade({ clock: systemClock, dial, idleTimeoutMs: 20 });
-  cascade.latencyMs = () => 0;
+  cascade.linkOf = () => ({ delayMs: 0 });
   const user = cascade.user('user-1');
   users.push(user);
   return { user, port: (await serveProxy(user, 0)).port };

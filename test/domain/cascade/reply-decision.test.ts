@@ -8,6 +8,8 @@ import {
 } from '../../../domain/cascade/reply-decision.ts';
 import { profiles } from '../../../domain/cascade/settings.ts';
 
+const shortPath = { roundTripMs: 4, depth: 1, batchBytes: Number.POSITIVE_INFINITY };
+
 const backlogs = fc.array(fc.oneof(fc.constant(0), fc.nat(2000), fc.nat(2_000_000)), {
   minLength: 1,
   maxLength: 300,
@@ -29,6 +31,8 @@ const traffic = (replyBacklogs, more = {}) => ({
   requestBacklogs: replyBacklogs.map(() => 0),
   waitedMs: 0,
   quietMs: 0,
+  sinceCallMs: 0,
+  path: shortPath,
   ...more,
 });
 

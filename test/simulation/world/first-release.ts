@@ -3,12 +3,12 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 const checkout = process.env.TEST_FIRST_RELEASE;
-const load = (file) => import(pathToFileURL(join(checkout, 'dist', file)).href);
+export const loadFirstRelease = (file) => import(pathToFileURL(join(checkout, 'dist', file)).href);
 
 export const firstRelease = checkout && {
-  ...(await load('actors/start.js')),
-  ...(await load('domain/crypto/native.js')),
-  ...(await load('domain/errors.js')),
+  ...(await loadFirstRelease('actors/start.js')),
+  ...(await loadFirstRelease('domain/crypto/native.js')),
+  ...(await loadFirstRelease('domain/errors.js')),
 };
 
 /** Its `startActor`, given this build's world. It had one clock, for both waits and dates. */
