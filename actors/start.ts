@@ -87,7 +87,7 @@ export function startActor(
 
 /** The first release knows only a channel for each request, so that is the way at level 1. */
 function linksOf(actor: Actor, channels: BusChannels): PrivateLinks {
-  const single = privateLinks(channels, actor.world.clock, actor.stopping);
+  const single = privateLinks(channels, actor.patience.clock(), actor.stopping);
   const shared = sessions(actor, channels);
   return {
     ask: (...request) => (actor.state.level < 2 ? single : shared).ask(...request),

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { destination, pino, stdTimeFunctions } from 'pino';
 import type { Handlers } from '../actors/host/control/requests.ts';
-import { AlreadyRunningError, serveRequests } from '../actors/host/control/server.ts';
+import { AlreadyRunningError, punctually, serveRequests } from '../actors/host/control/server.ts';
 import { announceReady } from '../actors/host/supervisor/actor-process.ts';
 import { dialTcp } from '../actors/mix/dial.ts';
 import { systemClock } from '../actors/runtime/clock.ts';
@@ -35,7 +35,10 @@ export async function runActor(
   const handlers = new Promise<Handlers>((resolve) => {
     offer = resolve;
   });
-  const control = await serveRequests(dir.socket(name), handlers).catch((error: unknown) => {
+  let postpone = punctually;
+  const control = await serveRequests(dir.socket(name), handlers, (ms, expire) =>
+    postpone(ms, expire),
+  ).catch((error: unknown) => {
     throw error instanceof AlreadyRunningError
       ? new HushbusError(`${name} is already running`)
       : error;
@@ -43,6 +46,9 @@ export async function runActor(
 
   try {
     const running = await start(dir, config, name);
+    const { actor } = running;
+    postpone = (ms, expire) =>
+      actor.patience.postpone(ms, [...actor.state.sharing.seats.keys()], expire);
     const dashboard = await dashboardHandlers(running, dir, config);
     offer({
       ...running.handlers,

@@ -1,7 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { AckPolicy, DeliverPolicy, type Msg, nanos, type Subscription } from 'nats';
+import { Burst } from './burst.ts';
 import type { Session } from './link.ts';
-import { managerOf } from './stream.ts';
+import { partBytes } from './parts.ts';
+import { askJetStream } from './stream.ts';
 import { apiPrefix, pullSubject, streamName } from './subjects.ts';
 
 export interface StoredMessage {
@@ -19,19 +21,31 @@ export interface StoredMessage {
 type Arrival = StoredMessage | 'idle' | 'expired' | 'lost';
 
 const pullMessages = 512;
-const pullBytes = 4 * 2 ** 20;
+const leastPullBytes = 3 * partBytes;
+const pullTargetMs = 600;
+/** To be behind for this long is to be working through a backlog. */
+const backlogMs = 1000;
+/** Subjects and framing. */
+const messageOverheadBytes = 128;
 const pullExpiryMs = 15_000;
 const heartbeatMs = 1000;
 const inactiveMs = 30_000;
 
 /**
  * An ephemeral pull consumer. It asks for more only when its reader has taken all that came, so
- * at most one pull is held in memory. The client's ordered consumer has no such bound.
+ * at most one pull is held in memory, or stands on the link ahead of live messages. The client's
+ * ordered consumer has no such bound.
  */
 export class Consumer {
   readonly #session: Session;
   readonly #inboxPrefix: string;
   readonly #arrived: Msg[] = [];
+  readonly #burst = new Burst(leastPullBytes, pullTargetMs);
+  /** The latest pull: when it was sent, and what it has brought by when. */
+  #pulled = { at: 0, bytes: 0, lastAt: 0 };
+  /** The next message is larger than a pull, so it is asked for by itself. */
+  #isNextLarge = false;
+  #behindSince: number | undefined;
   #name = '';
   #subscription: Subscription | undefined;
   #wake: (() => void) | undefined;
@@ -58,12 +72,12 @@ export class Consumer {
       callback: (error, message) => {
         // More than was asked for is dropped, which shows as a gap.
         if (!error && this.#arrived.length < 2 * pullMessages) this.#arrived.push(message);
+        this.#pulled.lastAt = performance.now();
         this.#wake?.();
       },
     });
 
-    const { consumers } = await managerOf(this.#session);
-    await consumers.add(streamName, {
+    const config = {
       name: this.#name,
       deliver_policy: DeliverPolicy.StartSequence,
       opt_start_seq: sequence,
@@ -71,7 +85,8 @@ export class Consumer {
       inactive_threshold: nanos(inactiveMs),
       mem_storage: true,
       num_replicas: 1,
-    });
+    };
+    await askJetStream(this.#session, ({ consumers }) => consumers.add(streamName, config));
   }
 
   /** Throws when the connection breaks or `signal` aborts. */
@@ -91,7 +106,8 @@ export class Consumer {
   }
 
   stop(): void {
-    const { nats } = this.#session;
+    const { nats, traffic } = this.#session;
+    traffic.awaitsLargeMessage = false;
     if (nats.isClosed()) return;
     this.#subscription?.unsubscribe();
     nats.publish(`${apiPrefix}.CONSUMER.DELETE.${streamName}.${this.#name}`, undefined, {
@@ -112,19 +128,19 @@ export class Consumer {
   }
 
   #wait(silenceMs: number, signal: AbortSignal): Promise<void> | undefined {
-    const { nats, broken } = this.#session;
+    const { nats, broken, traffic } = this.#session;
     if (signal.aborted || broken.aborted) return undefined;
     if (this.#owed === 0 && !nats.isClosed()) this.#pull();
 
     return new Promise((resolve) => {
       const wake = () => {
-        clearTimeout(timer);
+        cancel();
         signal.removeEventListener('abort', wake);
         broken.removeEventListener('abort', wake);
         this.#wake = undefined;
         resolve();
       };
-      const timer = setTimeout(wake, silenceMs);
+      const cancel = traffic.whenOverdue(nats, silenceMs, wake);
       signal.addEventListener('abort', wake);
       broken.addEventListener('abort', wake);
       this.#wake = wake;
@@ -132,14 +148,19 @@ export class Consumer {
   }
 
   #pull(): void {
-    const { nats } = this.#session;
+    const { nats, traffic } = this.#session;
+    const { at, bytes, lastAt } = this.#pulled;
+    if (bytes > 0) this.#burst.took(bytes, lastAt - at, traffic.roundTripMs);
+    this.#pulled = { at: performance.now(), bytes: 0, lastAt };
+    traffic.awaitsLargeMessage = this.#isNextLarge;
+
     const request = {
-      batch: pullMessages,
-      max_bytes: Math.max(pullBytes, 2 * (nats.info?.max_payload ?? 0)),
+      ...(this.#isNextLarge ? { batch: 1 } : { batch: pullMessages, max_bytes: this.#burst.bytes }),
       expires: nanos(pullExpiryMs),
       idle_heartbeat: nanos(heartbeatMs),
     };
-    this.#owed = pullMessages;
+    this.#owed = request.batch;
+    this.#isNextLarge = false;
     nats.publish(pullSubject(this.#name), JSON.stringify(request), {
       reply: `${this.#inbox}.${++this.#pulls}`,
     });
@@ -153,6 +174,7 @@ export class Consumer {
     if (!sequence || delivered !== ++this.#delivered) return 'lost';
 
     this.#owed = Math.max(0, this.#owed - 1);
+    this.#measure(message, pending === 0);
     this.#isCutOff = message.data.length === 0;
     // A replica that is behind starts a consumer earlier than it was asked to.
     if (sequence < this.#wanted) return undefined;
@@ -160,6 +182,15 @@ export class Consumer {
 
     const last = pending === 0 && this.#arrived.every((next) => this.#isStatus(next));
     return { subject: message.subject, sequence, data: message.data, last };
+  }
+
+  #measure({ data }: Msg, isLast: boolean): void {
+    const { traffic } = this.#session;
+    const now = performance.now();
+    this.#pulled.bytes += data.length + messageOverheadBytes;
+    traffic.awaitsLargeMessage = false;
+    if (now - (this.#behindSince ?? now) > backlogMs) traffic.transferred();
+    this.#behindSince = isLast ? undefined : (this.#behindSince ?? now);
   }
 
   #isStatus(message: Msg): boolean {
@@ -173,6 +204,7 @@ export class Consumer {
     this.#owed = 0;
     if (headers?.code === 408) return 'expired';
     const full = headers?.code === 409 && /MaxBytes|Batch Completed/i.test(headers.description);
+    this.#isNextLarge = full && this.#pulled.bytes === 0;
     return full ? undefined : 'lost';
   }
 }

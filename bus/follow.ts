@@ -17,30 +17,27 @@ export interface Reader {
   readonly limitFor: SizeLimit | undefined;
 }
 
-/** A consumer that says nothing for this long is replaced. A slow network earns it more time. */
-const shortestSilenceMs = 3000;
-const longestSilenceMs = 24_000;
+/** A consumer that says nothing for this long, on a link that is not busy, is replaced. */
+const silenceMs = 3000;
+/** Each is a quiet second. Whoever is putting a record back may be far away. */
+const idlesInRestoration = 3;
 const replaceAfterMs = 50;
 
 /** Reads the stream on one connection, replacing the consumer whenever it misbehaves. */
 export async function* follow(reader: Reader, from: Cursor | undefined): AsyncGenerator<Delivery> {
   let cursor = from;
-  let silenceMs = shortestSilenceMs;
 
   for (;;) {
     const { consumer, info } = await open(reader, cursor);
-    let progressed = false;
     try {
-      for await (const delivery of read(reader, consumer, info, cursor, silenceMs)) {
+      for await (const delivery of read(reader, consumer, info, cursor)) {
         if ('cursor' in delivery) cursor = delivery.cursor;
         if (delivery.kind === 'rewound') cursor = undefined;
-        progressed = true;
         yield delivery;
       }
     } finally {
       consumer.stop();
     }
-    silenceMs = progressed ? shortestSilenceMs : Math.min(2 * silenceMs, longestSilenceMs);
     await sleep(replaceAfterMs);
   }
 }
@@ -69,7 +66,6 @@ async function* read(
   consumer: Consumer,
   { state, config }: StreamInfo,
   cursor: Cursor | undefined,
-  silenceMs: number,
 ): AsyncGenerator<Delivery> {
   if (cursor && (cursor.sequence > state.last_seq || cursor.sequence < state.first_seq)) {
     return yield { kind: 'rewound' };
@@ -79,6 +75,9 @@ async function* read(
   let unchecked = cursor;
   let sequence = 0;
   let restoring = false;
+  let idles = 0;
+  /** The last whole record was a new one, and no `end` has followed it. */
+  let owesEnd = false;
   let announced = state.messages === 0;
   if (announced) yield { kind: 'end', sequence: state.last_seq, restoring };
 
@@ -93,13 +92,16 @@ async function* read(
       // A replica may be behind its leader. A lone server that stops short has lost the rest.
       if (announced || (sequence < state.last_seq && config.num_replicas > 1)) continue;
       if (unchecked) return yield { kind: 'rewound' };
+      if (restoring && assembler.gathering.length > 0 && ++idles < idlesInRestoration) continue;
       announced = true;
       yield { kind: 'end', sequence: Math.max(sequence, state.last_seq), restoring };
     } else {
+      idles = 0;
       sequence = arrival.sequence;
       restoring = isRestoreSubject(arrival.subject);
       const limit = unchecked ? limitAsBefore(unchecked, sequence) : limitFor;
       const outcome = assembler.add(arrival.subject, sequence, arrival.data, limit);
+      if (assembler.hasGrown) session.traffic.transferred();
 
       if (!unchecked) {
         if (outcome instanceof Uint8Array) {
@@ -114,10 +116,13 @@ async function* read(
         unchecked = undefined;
       }
 
-      // In the middle of a record, `end` waits for a quiet second. Those who restore the log
-      // act on it, and would otherwise cut into each other's records for ever.
+      // In the middle of a restoration, `end` waits for quiet. Those who restore the log act on
+      // it, and would otherwise cut into each other's records for ever. A new event, though, must
+      // not wait for the rest of another's large record.
       const whole = outcome instanceof Uint8Array || sequence === cursor?.sequence;
-      announced = whole && arrival.last && !unchecked && sequence >= state.last_seq;
+      owesEnd = !restoring && (whole || owesEnd);
+      announced = (whole || owesEnd) && arrival.last && !unchecked && sequence >= state.last_seq;
+      owesEnd &&= !announced;
       if (announced) yield { kind: 'end', sequence, restoring };
     }
   }

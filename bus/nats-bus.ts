@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import type { Subscription } from 'nats';
 import { HushbusError, messageOf } from '../domain/errors.ts';
+import { Burst } from './burst.ts';
 import type { Bus, Cursor, Delivery, Pace, ServerSurvey, SizeLimit } from './bus.ts';
 import { follow } from './follow.ts';
 import { Link, type LinkOptions, type Session } from './link.ts';
-import { partsOf, recordIdBytes } from './parts.ts';
+import { partBytes, partsOf, recordIdBytes } from './parts.ts';
 import { surveyServers } from './server-survey.ts';
 import { warningsAbout } from './server-warnings.ts';
-import { patiently, store, streamInfo } from './stream.ts';
+import { patiently, store, storeInBursts, streamInfo } from './stream.ts';
 import {
   auditorName,
   inboxPrefix,
@@ -34,6 +35,7 @@ const usualPayloadBytes = 2 ** 20;
 /** NATS counts headers as payload. */
 const headerRoomBytes = 256;
 const followWaitMs = 3000;
+const burstTargetMs = 600;
 
 /** The bus on NATS. It connects in the background, and again whenever the connection breaks. */
 export class NatsBus implements Bus {
@@ -42,6 +44,7 @@ export class NatsBus implements Bus {
   readonly #link: Link;
   readonly #listeners = new Set<Listener>();
   readonly #notices = new Set<() => void>();
+  readonly #burst = new Burst(2 * partBytes, burstTargetMs);
   #writes: Promise<unknown> = Promise.resolve();
   #warnings: readonly string[] = [];
 
@@ -97,19 +100,22 @@ export class NatsBus implements Bus {
   }
 
   append(record: Uint8Array): Promise<void> {
-    return this.#write(async (session) => {
-      const subject = logSubject(this.#options.name);
-      for (const part of this.#partsOf(record)) await store(session, subject, part);
+    return this.#write((session) => {
+      const parts = this.#partsOf(record, partBytes);
+      return storeInBursts(session, logSubject(this.#options.name), parts, this.#burst);
     });
   }
 
+  /** Each part is conditional on the last, so they go one at a time, as large as the link allows. */
   restore(record: Uint8Array, after: number): Promise<number | undefined> {
     return this.#write(async (session) => {
       const subject = restoreSubject(this.#options.name);
       let end = after;
-      for (const part of this.#partsOf(record)) {
+      for (const part of this.#partsOf(record, this.#burst.bytes)) {
+        const sentAt = performance.now();
         const stored = await store(session, subject, part, end);
         if (stored === undefined) return undefined;
+        this.#burst.took(part.length, performance.now() - sentAt, session.traffic.roundTripMs);
         end = stored;
       }
       return end;
@@ -178,9 +184,9 @@ export class NatsBus implements Bus {
     this.#warnings = await warningsAbout(session, this.#options.name).catch(() => this.#warnings);
   }
 
-  #partsOf(record: Uint8Array): Iterable<Uint8Array> {
+  #partsOf(record: Uint8Array, wantedBytes: number): Iterable<Uint8Array> {
     const size = Math.min(this.maxMessageBytes, usualPayloadBytes) - headerRoomBytes;
-    return partsOf(record, randomBytes(recordIdBytes), size);
+    return partsOf(record, randomBytes(recordIdBytes), Math.min(size, wantedBytes));
   }
 
   #subscribe({ nats }: Session, listener: Listener): void {

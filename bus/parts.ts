@@ -6,6 +6,8 @@ import { maxRecordBytes } from '../domain/log/log-file.ts';
 import type { SizeLimit } from './bus.ts';
 
 export const recordIdBytes = 8;
+/** Small enough that others' events pass between two parts, even on a slow link. */
+export const partBytes = 32 * 1024;
 
 const magic = Buffer.from('hbp\x01', 'latin1');
 const headerBytes = 20;
@@ -49,6 +51,8 @@ interface Unfinished {
  * its limit and the messages from its first part on, so readers agree wherever they began to read.
  */
 export class Assembler {
+  /** Whether the last message added to a record of several parts. */
+  hasGrown = false;
   /** In order of their first parts. */
   readonly #unfinished = new Map<string, Unfinished>();
   readonly #windowBytes: number;
@@ -74,6 +78,7 @@ export class Assembler {
     limitFor?: SizeLimit,
   ): Uint8Array | Oversized | undefined {
     this.#advance(message.length + messageOverheadBytes);
+    this.hasGrown = false;
     const part = parsePart(asBuffer(message));
     if (!part) return message;
 
@@ -95,6 +100,7 @@ export class Assembler {
     if (record?.received !== part.offset || record.length !== part.length) return undefined;
     if (!sameBytes(record.id, part.id)) return undefined;
 
+    this.hasGrown = true;
     record.parts.push(part.bytes);
     record.received += part.bytes.length;
     if (record.received < record.length) return undefined;

@@ -1,6 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { NatsError, type StreamInfo } from 'nats';
+import { ErrorCode, type JetStreamManager, NatsError, type StreamInfo } from 'nats';
 import { codeOf, HushbusError } from '../domain/errors.ts';
+import type { Burst } from './burst.ts';
+import { longestPostponementMs } from './bus.ts';
 import { natsCause, type Session } from './link.ts';
 import { badSettingsOf, StreamSettingsError, streamSettings } from './stream-settings.ts';
 import { streamName } from './subjects.ts';
@@ -18,8 +20,21 @@ const wrongLastSequence = [10071, 10164];
 /** The sessions on which the stream's settings were sound when last seen. */
 const checked = new WeakSet<Session>();
 
-export function managerOf(session: Session) {
-  return session.nats.jetstreamManager({ checkAPI: false, timeout: apiTimeoutMs });
+/** One request to JetStream's API. */
+export async function askJetStream<T>(
+  session: Session,
+  request: (manager: JetStreamManager) => Promise<T>,
+): Promise<T> {
+  const options = { checkAPI: false, timeout: longestPostponementMs };
+  return inTime(session, apiTimeoutMs, request(await session.nats.jetstreamManager(options)));
+}
+
+/** Stands in for the client's own timeout, which runs out while the answer is on its way. */
+function inTime<T>({ nats, traffic }: Session, ms: number, answer: Promise<T>): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const expire = () => reject(NatsError.errorForCode(ErrorCode.Timeout));
+    answer.then(resolve, reject).finally(traffic.whenOverdue(nats, ms, expire));
+  });
 }
 
 /**
@@ -38,16 +53,16 @@ export async function streamInfo(session: Session, replicas?: number): Promise<S
 }
 
 async function findOrMake(session: Session, replicas: number | undefined): Promise<StreamInfo> {
-  const { streams } = await managerOf(session);
   try {
-    return await streams.info(streamName);
+    return await askJetStream(session, ({ streams }) => streams.info(streamName));
   } catch (error) {
     if (apiCodeOf(error) !== streamNotFound) throw error;
     if (replicas === undefined) {
       throw new HushbusError('the bus holds no log yet. Start the actors, then try again.');
     }
   }
-  return streams.add({ ...streamSettings, num_replicas: replicas }).catch((error) => {
+  const settings = { ...streamSettings, num_replicas: replicas };
+  return askJetStream(session, ({ streams }) => streams.add(settings)).catch((error) => {
     // Not a HushbusError, so that `patiently` waits for one of them to make it.
     throw isUnheard(error) ? new Error('it has none until the dealer or a client starts') : error;
   });
@@ -89,14 +104,15 @@ export async function store(
   message: Uint8Array,
   after?: number,
 ): Promise<number | undefined> {
-  if (!checked.has(session)) await patiently(session, () => streamInfo(session));
+  await requireSoundStream(session);
 
   const deadline = performance.now() + storeTimeoutMs;
-  const stream = session.nats.jetstream({ timeout: storeTimeoutMs });
+  const stream = session.nats.jetstream({ timeout: longestPostponementMs });
 
   for (;;) {
     try {
-      return (await stream.publish(subject, message, { expect: { lastSequence: after } })).seq;
+      const storing = stream.publish(subject, message, { expect: { lastSequence: after } });
+      return (await inTime(session, storeTimeoutMs, storing)).seq;
     } catch (error) {
       if (wrongLastSequence.includes(apiCodeOf(error) ?? 0)) return undefined;
 
@@ -107,6 +123,41 @@ export async function store(
       throw new HushbusError(`NATS did not store an event: ${natsCause(error)}${hint}`);
     }
   }
+}
+
+/** Stores the parts of one record in order, with only a burst of them on the link at a time. */
+export async function storeInBursts(
+  session: Session,
+  subject: string,
+  parts: Iterable<Uint8Array>,
+  burst: Burst,
+): Promise<void> {
+  let storing: Promise<number | undefined>[] = [];
+  let sent = { at: performance.now(), bytes: 0 };
+
+  async function finishBurst(): Promise<void> {
+    // None may be left on its way, to land among the parts of the next record.
+    await Promise.allSettled(storing);
+    const sequences = (await Promise.all(storing)).map(Number);
+    if (sequences.some((sequence, k) => sequence < (sequences[k - 1] ?? 0))) {
+      throw new HushbusError('NATS stored the parts of an event out of order');
+    }
+    burst.took(sent.bytes, performance.now() - sent.at, session.traffic.roundTripMs);
+    storing = [];
+    sent = { at: performance.now(), bytes: 0 };
+  }
+
+  await requireSoundStream(session);
+  for (const part of parts) {
+    if (sent.bytes + part.length > burst.bytes) await finishBurst();
+    storing.push(store(session, subject, part));
+    sent.bytes += part.length;
+  }
+  await finishBurst();
+}
+
+async function requireSoundStream(session: Session): Promise<void> {
+  if (!checked.has(session)) await patiently(session, () => streamInfo(session));
 }
 
 function isUnheard(error: unknown): boolean {

@@ -11,6 +11,8 @@ const longestRoundTripMs = 2000;
 const queueMs = 1000;
 /** A ping that takes this much longer than usual has waited behind other bytes. */
 const congestedMs = 500;
+/** And one that is this late, while bytes arrive, shows a link that is full. */
+const saturatedMs = 2000;
 
 /** What one connection has been carrying, so that a slow link can be told from a dead one. */
 export class Traffic implements Pace {
@@ -19,6 +21,8 @@ export class Traffic implements Pace {
   #heardAt = performance.now();
   #transferAt = Number.NEGATIVE_INFINITY;
   #samples: number[] = [];
+  /** When each unanswered ping was sent, oldest first. */
+  readonly #pings: number[] = [];
 
   /** The path's round trip, without queues. */
   get roundTripMs(): number {
@@ -36,7 +40,8 @@ export class Traffic implements Pace {
   /** Some bytes have arrived. */
   heard(): void {
     this.#heardAt = performance.now();
-    if (this.awaitsLargeMessage) this.transferred();
+    const waitedMs = this.#heardAt - (this.#pings[0] ?? this.#heardAt);
+    if (this.awaitsLargeMessage || waitedMs > this.roundTripMs + saturatedMs) this.transferred();
   }
 
   /** A large record or a long backlog has moved on. */
@@ -96,10 +101,14 @@ export class Traffic implements Pace {
       // Timers run before sockets are read, so a process that was busy must first read.
       const later = (ms: number) => setTimeout(() => setImmediate(check), ms).unref();
       let timer = later(silenceMs);
-      nats.flush().then(
-        () => end(performance.now() - sentAt),
-        () => end(),
-      );
+      this.#pings.push(sentAt);
+      nats
+        .flush()
+        .then(
+          () => end(performance.now() - sentAt),
+          () => end(),
+        )
+        .finally(() => this.#pings.shift());
     });
   }
 }

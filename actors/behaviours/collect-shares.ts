@@ -19,10 +19,13 @@ import { seatOf } from '../../domain/sharing/state.ts';
 import { listed, printable, quoted } from '../../domain/text.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { within } from '../runtime/clock.ts';
+import { handshakesMs } from '../transport/channel/allowance.ts';
 import type { AskPrivately } from '../transport/private-links.ts';
 
-/** How long the first t clients have before the others are asked too. */
-const askAllAfterMs = 250;
+/** What the first t clients have at least, before the others are asked too. */
+const leastHeadStartMs = 250;
+/** The request, the release's way through the log, and the answer, with some to spare. */
+const answerRoundTrips = 5;
 const askAgainMs = 500;
 
 /** One recovery. */
@@ -35,13 +38,22 @@ export interface Wanted {
   end(result: bigint | HushbusError): void;
 }
 
+/** What a reader has learnt of the clients, kept from one batch to the next. */
+export class Experience {
+  /** Those that let it down, who are then asked last. */
+  readonly unreliable = new Set<string>();
+  /** The epoch in which each last answered. A channel ends with its epoch. */
+  readonly answeredIn = new Map<string, number>();
+  /** How long the last batch took that needed no handshake and met no fault. */
+  usualMs = 0;
+}
+
 export interface Collection {
   readonly actor: Actor;
   readonly ask: AskPrivately;
   readonly key: Signer;
   readonly patienceMs: number;
-  /** Kept from one batch to the next: those that let the reader down, who are then asked last. */
-  readonly unreliable: Set<string>;
+  readonly experience: Experience;
   progress(text: string): void;
 }
 
@@ -81,7 +93,8 @@ export async function collect(
   for (let left = wanted; left.length > 0; ) {
     const { epoch } = actor.state.sharing;
     const round = new ShareGathering(collection, left);
-    await within(actor.world.clock, patienceMs, signal, (over) => round.run(over)).catch(() => {});
+    const clock = actor.patience.clock([...actor.state.sharing.seats.keys()]);
+    await within(clock, patienceMs, signal, (over) => round.run(over)).catch(() => {});
 
     left = [...round.pending];
     if (actor.state.sharing.epoch > epoch && !signal.aborted) continue;
@@ -116,7 +129,8 @@ class ShareGathering {
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    const { actor, unreliable } = this.collection;
+    const { actor, experience } = this.collection;
+    const startedAt = actor.world.clock.now();
     const isOver = () => this.pending.size === 0 || actor.state.sharing.epoch !== this.#epoch;
     // One listener for each client, which is no leak.
     setMaxListeners(0, signal);
@@ -125,14 +139,38 @@ class ShareGathering {
       const askedAll = this.#asksAll;
       this.#dropDeleted();
       this.#askTheRest(signal);
+      const unopened = this.#unopened();
       await actor.until(
         () => isOver() || this.#asksAll !== askedAll,
         signal,
-        askedAll ? askAgainMs : askAllAfterMs,
+        askedAll ? askAgainMs : this.#headStartMs(unopened),
       );
-      if (!askedAll) for (const client of this.#asking) unreliable.add(client);
+      if (askedAll) continue;
+      if (isOver() && !this.#asksAll && unopened === 0)
+        experience.usualMs = actor.world.clock.now() - startedAt;
+      // One that declines or lies says nothing of the others, who have yet to use their time.
+      if (!isOver() && !this.#asksAll)
+        for (const client of this.#asking) experience.unreliable.add(client);
       this.#asksAll = true;
     }
+  }
+
+  /** How many of those being asked must first have a channel opened. At level 1, all must. */
+  #unopened(): number {
+    const { actor, experience } = this.collection;
+    const isOpen = (client: string) =>
+      actor.state.level >= 2 && experience.answeredIn.get(client) === this.#epoch;
+    return [...this.#asking].filter((client) => !isOpen(client)).length;
+  }
+
+  /** Each further client that is asked costs a release, and perhaps a handshake, which all read. */
+  #headStartMs(unopened: number): number {
+    const { actor, experience, patienceMs } = this.collection;
+    const { seats, threshold } = actor.state.sharing;
+    const delayMs = actor.world.bus.pace?.delayMs ?? 0;
+    const releasesMs = leastHeadStartMs + threshold * seats.size + answerRoundTrips * delayMs;
+    const expectedMs = Math.max(releasesMs, 2 * experience.usualMs) + handshakesMs(actor, unopened);
+    return Math.min(expectedMs, patienceMs / 2);
   }
 
   #dropDeleted(): void {
@@ -146,7 +184,8 @@ class ShareGathering {
   }
 
   #askTheRest(signal: AbortSignal): void {
-    const { actor, unreliable } = this.collection;
+    const { actor } = this.collection;
+    const { unreliable } = this.collection.experience;
     const { logger } = actor.world;
     const rank = (client: string) => (unreliable.has(client) ? 2 : client === actor.name ? 0 : 1);
     const needs = new Map<string, Gathered[]>();
@@ -175,18 +214,19 @@ class ShareGathering {
   }
 
   async #askOne(client: string, needed: Gathered[], signal: AbortSignal): Promise<void> {
-    const { actor, key, patienceMs, ask, unreliable } = this.collection;
+    const { actor, key, patienceMs, ask, experience } = this.collection;
     const [first] = needed;
     const request =
       actor.state.level < 2 && first
         ? { client, recovery: first.recovery, version: first.secret.version }
         : { client, recoveries: needed.map(({ recovery }) => recovery), epoch: this.#epoch };
-    const bytes = await within(actor.world.clock, patienceMs / 2, signal, (limit) =>
+    const bytes = await within(actor.patience.clock([client]), patienceMs / 2, signal, (limit) =>
       ask(client, shareService, signShareRequest(key, request), limit),
     );
     if (signal.aborted || actor.state.sharing.epoch !== this.#epoch) return;
 
-    unreliable.delete(client);
+    experience.unreliable.delete(client);
+    experience.answeredIn.set(client, this.#epoch);
     const answers = decode(answerSchema, bytes);
     for (const [k, each] of needed.entries()) {
       if (this.pending.has(each))
@@ -240,7 +280,7 @@ class ShareGathering {
   }
 
   #distrust(client: string): void {
-    this.collection.unreliable.add(client);
+    this.collection.experience.unreliable.add(client);
     this.#asksAll = true;
   }
 

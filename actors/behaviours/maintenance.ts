@@ -70,7 +70,7 @@ async function verify(actor: Actor, settings: Settings, { signal, progress }: Re
     const expected = online.filter((name) => !actor.state.roster.get(name)?.stopped);
     progress('waiting for the clients to check their shares');
     const patienceMs = settings.roundTimeoutMs + 10 * actor.state.sharing.secrets.size;
-    await actor.until(() => expected.every(reportOf), signal, patienceMs);
+    await actor.patience.until(() => expected.every(reportOf), signal, patienceMs, expected);
 
     const status = await observeStatus(actor, signal);
     const clients = status.clients.map((client): Status['clients'][number] => {

@@ -84,8 +84,11 @@ function relay(actor: Actor, record: Uint8Array, context: RequestContext) {
     const [first] = outcomes;
     const revocation = revocations.get(position);
     if (first && (revocation || (event && isAboutRights(event) && first.kind === 'enacted'))) {
-      await within(actor.world.clock, completionPatienceMs, context.signal, (signal) =>
-        awaitCopies(actor, first.text, signal, revocation),
+      await within(
+        actor.patience.clock([...actor.state.sharing.seats.keys()]),
+        completionPatienceMs,
+        context.signal,
+        (signal) => awaitCopies(actor, first.text, signal, revocation),
       );
     }
     if (event?.type !== 'change.approved') return { missing: 0 };

@@ -6,7 +6,6 @@ import { idOf, maxBatch, placeOf } from '../../domain/log/ids.ts';
 import { checkReader } from '../../domain/sharing/readers.ts';
 import { checkRecoveryRequest, maxOpenRecoveries } from '../../domain/sharing/recoveries.ts';
 import { ciphertextsIn } from '../../domain/sharing/rounds/request-rules.ts';
-import { workMs } from '../../domain/sharing/rounds/work.ts';
 import { decryptSecret } from '../../domain/sharing/secret-box.ts';
 import type { Secret } from '../../domain/sharing/state.ts';
 import { quoted } from '../../domain/text.ts';
@@ -16,8 +15,9 @@ import type { Ticket } from '../runtime/batcher.ts';
 import { Batcher } from '../runtime/batcher.ts';
 import type { Settings } from '../runtime/settings.ts';
 import { RefusedError } from '../runtime/writer.ts';
+import { openWithinMs } from '../transport/channel/allowance.ts';
 import type { AskPrivately } from '../transport/private-links.ts';
-import { collect, holdersOf, tooFewShares } from './collect-shares.ts';
+import { collect, Experience, holdersOf, tooFewShares } from './collect-shares.ts';
 import { findSecret, missingClientsMs } from './jobs.ts';
 import { propose } from './proposals.ts';
 
@@ -47,7 +47,7 @@ type Tickets = readonly Ticket<Request, Opened>[];
 /** Recovers secrets, for a user or a client that is named among their readers. */
 export function reader(actor: Actor, settings: Settings, routes: Routes): Responder {
   const { crypto, random, clock } = actor.world;
-  const unreliable = new Set<string>();
+  const experience = new Experience();
   const finished: number[] = [];
   let finishedAt = 0;
   let recent: { readonly key: Signer; readonly untilMs: number } | undefined;
@@ -193,11 +193,8 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     });
 
     const progress = (text: string) => tickets.length === 1 && tickets[0]?.item.progress(text);
-    await collect(
-      { actor, ask, key, patienceMs: patienceOf(actor, settings), unreliable, progress },
-      wanted,
-      signal,
-    );
+    const patienceMs = Math.max(settings.roundTimeoutMs, openWithinMs(actor));
+    await collect({ actor, ask, key, patienceMs, experience, progress }, wanted, signal);
   }
 
   function finish(recovery: number, recovered: boolean, bad: string[]): void {
@@ -226,16 +223,6 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
       },
     },
   };
-}
-
-/**
- * A generous allowance for a handshake with every client, who all read them all, perhaps on one
- * slow machine, and for a round that is keeping them busy.
- */
-function patienceOf({ state }: Actor, { roundTimeoutMs }: Settings): number {
-  const { seats, attempt } = state.sharing;
-  const handshakesMs = seats.size * (400 + 10 * seats.size);
-  return Math.max(roundTimeoutMs, missingClientsMs, handshakesMs) + (attempt ? workMs(attempt) : 0);
 }
 
 /** Reads each event once, however many of the secrets it dealt. */

@@ -20,7 +20,23 @@ const startPauseMs = 3000;
 
 export function timeouts(actor: Actor, { roundTimeoutMs }: Settings): Behaviour {
   let phase: { transcript: Uint8Array; since: number } | undefined;
+  /** Once the time is up: whether those awaited have also had it since their links were busy. */
+  let grace: { phase: unknown; since: number; isOver: boolean; cancel(): void } | undefined;
+
+  function isGraceOver(since: number, ms: number, awaited: readonly string[]): boolean {
+    if (grace && grace.phase === phase && grace.since === since) return grace.isOver;
+    grace?.cancel();
+    const begun = { phase, since, isOver: false, cancel() {} };
+    grace = begun;
+    begun.cancel = actor.patience.postpone(ms, awaited, () => {
+      begun.isOver = true;
+      actor.wake();
+    });
+    return begun.isOver;
+  }
+
   return {
+    stop: () => grace?.cancel(),
     step() {
       const { attempt, seats } = actor.state.sharing;
       if (!attempt || !seats.has(actor.name) || !actor.canSign) return undefined;
@@ -30,7 +46,8 @@ export function timeouts(actor: Actor, { roundTimeoutMs }: Settings): Behaviour 
 
       // Time without the bus is nobody's silence.
       const since = Math.max(phase.since, actor.inStepSince ?? 0);
-      const isDue = actor.isDue(since + roundTimeoutMs + workMs(attempt));
+      const ms = roundTimeoutMs + workMs(attempt);
+      const isDue = actor.isDue(since + ms) && isGraceOver(since, ms, awaited);
       return isDue ? { type: 'round.timed-out', transcript } : undefined;
     },
   };

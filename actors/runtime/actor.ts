@@ -14,6 +14,7 @@ import { within } from './clock.ts';
 import { Follower } from './follower.ts';
 import { Keyring } from './keyring.ts';
 import { DamagedCopyError, LogCopy } from './log-copy.ts';
+import { Patience } from './patience.ts';
 import { Presence } from './presence.ts';
 import { RenewalTimer } from './renewal-timer.ts';
 import { Scheduler } from './scheduler.ts';
@@ -38,6 +39,7 @@ export class Actor {
   readonly theftDetector: TheftDetector | undefined;
   readonly live: SignedLive;
   readonly presence: Presence;
+  readonly patience: Patience;
   readonly renewal: RenewalTimer;
   /** Resolves if the actor cannot go on, and must be restarted. */
   readonly failed: Promise<Error>;
@@ -84,6 +86,7 @@ export class Actor {
       trouble: this.trouble,
       overdueMs: this.renewal.overdueMs,
     }));
+    this.patience = new Patience(world, replay, this.presence, conditions, stopping);
     this.#follower = new Follower(world, copy, conditions, {
       entry: (entry) => this.#hear(entry),
       settled: () => this.#scheduler.run(),
@@ -94,6 +97,7 @@ export class Actor {
       copy,
       conditions,
       stopping,
+      patience: this.patience,
       theftDetector: this.theftDetector,
       mayWrite: (event) => this.#mayWrite(event),
       breaks: () => this.#follower.breaks,
@@ -294,6 +298,7 @@ export class Actor {
       return;
     }
 
+    this.patience.notice();
     this.renewal.notice();
     for (const listener of this.#listeners) listener(entry);
     this.#conditions.notify();

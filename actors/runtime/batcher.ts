@@ -1,7 +1,6 @@
-import { HushbusError } from '../../domain/errors.ts';
 import type { Clock } from './clock.ts';
+import { requireRoom } from './waiting.ts';
 
-const maxWaiting = 1024;
 /** After a batch of several, their callers are likely to ask again. The next waits a moment for them. */
 const linger = { quietMs: 10, mostMs: 50 };
 
@@ -41,9 +40,7 @@ export class Batcher<Item, Result> {
   add(item: Item, signal: AbortSignal): Promise<Result> {
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      if (this.#waiting.size >= maxWaiting) {
-        throw new HushbusError(`${maxWaiting} requests are already waiting. Try again later.`);
-      }
+      requireRoom(this.#waiting.size);
 
       const ticket = { item, signal, resolve, reject };
       signal.addEventListener('abort', () => this.#leave(ticket), { once: true });

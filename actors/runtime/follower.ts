@@ -10,6 +10,8 @@ import type { Conditions } from './waiting.ts';
 import type { World } from './world.ts';
 
 const retryMs = 200;
+/** As much as one message could bring. The fold then refuses it, and tells its writer why. */
+const alwaysGatheredBytes = 2 ** 20;
 /** Less than this, in a time, is what honest retries leave. */
 const junkWarning = { records: 100, bytes: 2 ** 20, withinMs: 3600_000 };
 
@@ -66,7 +68,8 @@ export class Follower {
   async run(signal: AbortSignal): Promise<void> {
     const { bus, logger } = this.world;
     const { replay } = this.copy;
-    const limitFor = (head: Uint8Array) => sizeLimit(replay.state, this.#place.position + 1, head);
+    const limitFor = (head: Uint8Array) =>
+      Math.max(alwaysGatheredBytes, sizeLimit(replay.state, this.#place.position + 1, head));
     while (!signal.aborted && !replay.halt) {
       try {
         for await (const delivery of bus.follow(this.#place.cursor, signal, limitFor)) {

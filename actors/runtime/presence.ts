@@ -10,6 +10,8 @@ import type { Conditions } from './waiting.ts';
 import type { World } from './world.ts';
 
 const askAgainMs = 250;
+/** A question and its answer cross both links twice, and the other may be the slower. */
+const askRoundTrips = 3;
 const maxTroubleLength = 500;
 /** An answer that took longer says too little about when its clock was read. */
 const maxRoundTripMs = 5000;
@@ -22,6 +24,7 @@ const answerSchema = v.object({
   // Older builds neither send nor read these. A clock that is absurd must not cost the answer.
   wall: v.fallback(v.optional(v.pipe(v.number(), v.safeInteger())), undefined),
   overdueMs: v.optional(count),
+  quietMs: v.optional(count),
 });
 
 /** Where an actor's copy of the log ends, and what keeps it from working, in its own words. */
@@ -31,11 +34,16 @@ export interface Head {
   readonly trouble?: string;
   /** How late it finds the next renewal, or 0. */
   readonly overdueMs?: number;
+  /** The time since a large record or a long backlog last moved on its link, if one has. */
+  readonly quietMs?: number;
   /** Its wall clock as it answered. */
   readonly wall?: number;
   /** How far that is ahead of the asker's wall clock, to within the time that the answer took. */
   readonly offsetMs?: number;
 }
+
+/** Asks until all of `names` have answered, or for `ms`. */
+export type Ask = (names: readonly string[], ms: number, signal: AbortSignal) => Promise<void>;
 
 interface Question {
   readonly askedAt: number;
@@ -77,23 +85,39 @@ export class Presence {
     };
   }
 
-  /** The heads of those who answer within `ms`. */
-  async ask(names: readonly string[], ms: number, signal: AbortSignal): Promise<Map<string, Head>> {
+  /** What the link adds to the time that an answer takes. */
+  get delayMs(): number {
+    return askRoundTrips * (this.world.bus.pace?.delayMs ?? 0);
+  }
+
+  /** The heads of those who answer within `ms`, beyond the link's delay. */
+  ask(names: readonly string[], ms: number, signal: AbortSignal): Promise<Map<string, Head>> {
+    return this.inquire(async (heads, ask) => {
+      await ask(names, ms + this.delayMs, signal);
+      return heads;
+    });
+  }
+
+  /** For asking several times. `heads` takes answers until `work` ends, however late they come. */
+  async inquire<T>(work: (heads: Map<string, Head>, ask: Ask) => Promise<T>): Promise<T> {
     const { name: me, random, clock } = this.world;
     const question = toHex(random(16));
-    const heads = new Map<string, Head>(names.includes(me) ? [[me, this.#own()]] : []);
-    const silent = () => names.filter((name) => !heads.has(name));
-    const askedAt = clock.now();
-    const deadline = askedAt + ms;
+    const heads = new Map<string, Head>();
 
-    this.#questions.set(question, { askedAt, heads });
-    try {
+    const ask: Ask = async (names, ms, signal) => {
+      if (names.includes(me)) heads.set(me, this.#own());
+      const silent = () => names.filter((name) => !heads.has(name));
+      const deadline = clock.now() + ms;
       while (silent().length > 0 && clock.now() < deadline) {
         for (const name of silent()) this.live.send(name, 'head.ask', question);
         const wait = Math.min(askAgainMs, deadline - clock.now());
         await this.conditions.until(() => silent().length === 0, signal, wait);
       }
-      return heads;
+    };
+
+    this.#questions.set(question, { askedAt: clock.now(), heads });
+    try {
+      return await work(heads, ask);
     } finally {
       this.#questions.delete(question);
     }
@@ -115,6 +139,8 @@ export class Presence {
     const { position, hash } = this.replay;
     const { trouble, overdueMs } = this.report();
     const wall = this.world.clock.wall();
-    return { position, hash, trouble: trouble?.slice(0, maxTroubleLength), overdueMs, wall };
+    const quietMs = Math.round(this.world.bus.pace?.quietMs ?? Number.POSITIVE_INFINITY);
+    const head = { position, hash, trouble: trouble?.slice(0, maxTroubleLength), overdueMs, wall };
+    return Number.isFinite(quietMs) ? { ...head, quietMs } : head;
   }
 }

@@ -43,6 +43,12 @@ export class Conditions {
 
 const maxWaiting = 1024;
 
+/** Throws if a queue that holds `waiting` requests may take no more. */
+export function requireRoom(waiting: number): void {
+  if (waiting < maxWaiting) return;
+  throw new HushbusError(`${maxWaiting} requests are already waiting. Try again later.`);
+}
+
 /** Lets a fixed number of tasks run at once. The rest wait in order. */
 export class Semaphore {
   #free: number;
@@ -67,9 +73,7 @@ export class Semaphore {
   }
 
   #wait(signal: AbortSignal): Promise<void> {
-    if (this.#waiting.size >= maxWaiting) {
-      throw new HushbusError(`${maxWaiting} requests are already waiting. Try again later.`);
-    }
+    requireRoom(this.#waiting.size);
     return new Promise((resolve, reject) => {
       const start = () => {
         this.#waiting.delete(start);

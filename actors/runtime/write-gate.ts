@@ -1,3 +1,4 @@
+import { longestPostponementMs } from '../../bus/bus.ts';
 import type { Replay } from '../../domain/deployment/replay.ts';
 import { isLeftBehind } from '../../domain/log/level.ts';
 import type { Member } from '../../domain/log/roster.ts';
@@ -5,7 +6,7 @@ import { beyondFaultBudget } from '../../domain/sharing/condition.ts';
 import { isPresent } from '../../domain/sharing/rounds/plan.ts';
 import { listed } from '../../domain/text.ts';
 import type { Follower } from './follower.ts';
-import type { Head, Presence } from './presence.ts';
+import type { Ask, Head, Presence } from './presence.ts';
 import type { Conditions } from './waiting.ts';
 import type { World } from './world.ts';
 
@@ -50,7 +51,9 @@ export class WriteGate {
     for (;;) {
       await conditions.until(() => follower.inStep, signal);
       const { breaks } = follower;
-      const heads = await this.#awaitHeads(breaks, signal);
+      const heads = await this.presence.inquire((all, ask) =>
+        this.#awaitHeads(all, ask, breaks, signal),
+      );
 
       this.#contradicting = [...heads]
         .filter(([, head]) => this.presence.contradicts(head))
@@ -67,28 +70,35 @@ export class WriteGate {
     }
   }
 
-  async #awaitHeads(breaks: number, signal: AbortSignal): Promise<Map<string, Head>> {
+  async #awaitHeads(
+    heads: Map<string, Head>,
+    ask: Ask,
+    breaks: number,
+    signal: AbortSignal,
+  ): Promise<Map<string, Head>> {
     const { follower, replay, world } = this;
     const started = world.clock.now();
-    const heads = new Map<string, Head>();
     const isAhead = () => [...heads.values()].some(({ position }) => position > replay.position);
 
     while (follower.breaks === breaks) {
       // Putting the founding event on an empty bus is a restoration, but no sign of a loss.
       const restoredAt = replay.position > 1 ? follower.restoredAt : undefined;
-      const waitedMs = world.clock.now() - started;
+      const now = world.clock.now() - this.presence.delayMs;
+      const waitedMs = now - started;
       const silent = this.#whoMustAnswer(restoredAt !== undefined, waitedMs).filter(
         (name) => !heads.has(name),
       );
       if (silent.length === 0 && !isAhead()) break;
 
-      const patienceMs =
-        restoredAt !== undefined || isAhead() ? patienceAfterLossMs : usualPatienceMs;
-      if (world.clock.now() >= Math.max(started, restoredAt ?? 0) + patienceMs) break;
+      const isShort = restoredAt !== undefined || isAhead();
+      const patienceMs = isShort ? patienceAfterLossMs : usualPatienceMs;
+      // What is missing may be a large record, whose parts are still arriving.
+      const quietMs = world.bus.pace?.quietMs ?? patienceMs;
+      const isArriving = isShort && quietMs < patienceMs && waitedMs < longestPostponementMs;
+      if (now >= Math.max(started, restoredAt ?? 0) + patienceMs && !isArriving) break;
 
       if (silent.length === 0) await this.conditions.until(() => !isAhead(), signal, pollMs);
-      for (const [name, head] of await this.presence.ask(silent, pollMs, signal))
-        heads.set(name, head);
+      await ask(silent, pollMs, signal);
     }
     return heads;
   }

@@ -8,6 +8,7 @@ import type { Member } from '../../domain/log/roster.ts';
 import { type Refusal, refused } from '../../domain/log/rule.ts';
 
 import type { LogCopy } from './log-copy.ts';
+import type { Patience } from './patience.ts';
 import type { TheftDetector } from './theft-detector.ts';
 import { causeOf } from './trouble.ts';
 import { type Conditions, Semaphore, unlessAborted } from './waiting.ts';
@@ -31,6 +32,7 @@ export class RefusedError extends HushbusError {
 interface WriterNeeds {
   readonly copy: LogCopy;
   readonly conditions: Conditions;
+  readonly patience: Patience;
   readonly theftDetector: TheftDetector | undefined;
   readonly stopping: AbortSignal;
   mayWrite(event?: { type: string }): boolean;
@@ -98,7 +100,7 @@ export class Writer {
   }
 
   async #deliver(record: Uint8Array, event?: { type: string }): Promise<Entry> {
-    const { conditions, stopping } = this.needs;
+    const { conditions, patience, stopping } = this.needs;
     const awaited: { id: Uint8Array; entry?: Entry } = {
       id: this.world.crypto.hash('sha256', record),
     };
@@ -111,7 +113,7 @@ export class Writer {
       const breaks = this.needs.breaks();
       this.problem = await this.world.bus.append(record).then(() => undefined, causeOf);
       const isOver = () => awaited.entry || this.needs.breaks() !== breaks;
-      await conditions.until(isOver, stopping, this.problem ? retryMs : returnPatienceMs);
+      await patience.until(isOver, stopping, this.problem ? retryMs : returnPatienceMs);
     }
     this.problem = undefined;
     return awaited.entry;

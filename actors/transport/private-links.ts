@@ -1,3 +1,6 @@
+/** The most bytes in a private request or its answer, by whichever route. */
+export const maxMessageBytes = 64 * 1024;
+
 /** Asks a named actor one question in private. Both ends are known by their keys in the roster. */
 export type AskPrivately = (
   peer: string,

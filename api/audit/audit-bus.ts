@@ -1,4 +1,4 @@
-import type { Cursor, StoredLog } from '../../bus/bus.ts';
+import { type Bus, type Cursor, longestPostponementMs, type StoredLog } from '../../bus/bus.ts';
 import { sameBytes } from '../../domain/bytes.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { loadSodium } from '../../domain/crypto/sodium.ts';
@@ -17,7 +17,7 @@ interface BusReading extends AuditOptions {
 
 /** Audits the log as the bus has it now. */
 export async function auditBus(
-  bus: StoredLog,
+  bus: StoredLog & Pick<Bus, 'pace'>,
   reading: BusReading,
   hear: Listener,
 ): Promise<Verdict> {
@@ -27,8 +27,12 @@ export async function auditBus(
   const silence = new HushbusError(`the bus sent nothing for ${reading.timeoutMs / 1000} s`);
   let hasReachedEnd = false;
   let isHearing = false;
+  let heardAt = performance.now();
   const timer = setTimeout(() => {
-    if (!hasReachedEnd && !isHearing) patience.abort(silence);
+    // One large record may take longer than that, while its parts keep coming.
+    const isArriving = (bus.pace?.quietMs ?? reading.timeoutMs) < reading.timeoutMs;
+    if (isArriving && performance.now() - heardAt < longestPostponementMs) timer.refresh();
+    else if (!hasReachedEnd && !isHearing) patience.abort(silence);
   }, reading.timeoutMs);
   let cursor: Cursor | undefined;
   const rewound = new HushbusError(
@@ -54,6 +58,7 @@ export async function auditBus(
       isHearing = true;
       if (entry) await hear(entry, record, audit.state);
       isHearing = false;
+      heardAt = performance.now();
       timer.refresh();
       if (audit.isDone) return;
     }

@@ -5,7 +5,17 @@ import { join } from 'node:path';
 import { obtainServer } from '../../bus/server-binary.ts';
 import { printRow } from './measure.ts';
 
-const parts = ['vault', 'commands', 'cascade', 'channel', 'tunnel', 'renewal', 'audit', 'history'];
+const parts = [
+  'vault',
+  'commands',
+  'cascade',
+  'channel',
+  'tunnel',
+  'renewal',
+  'slow-link',
+  'audit',
+  'history',
+];
 const asked = process.argv.length > 2 ? process.argv.slice(2) : parts;
 const unknown = asked.find((part) => !parts.includes(part));
 if (unknown) {

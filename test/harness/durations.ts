@@ -9,6 +9,8 @@ export const slowFiles = [
   'interop/cascade.test.ts',
   'cli/governance.test.ts',
   'cli/soak.test.ts',
+  'cli/slow-links.test.ts',
+  'bus/slow-link.test.ts',
   'cli/bus-folder.test.ts',
   'actors/dashboard/live.test.ts',
   'cli/separate-machines.test.ts',

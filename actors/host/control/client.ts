@@ -26,6 +26,8 @@ export class NotRunningError extends HushbusError {
 
 /** The other end keeps the time too, and can better say what it was waiting for. */
 const graceMs = 1000;
+/** An actor that is putting the limit off says so every second. */
+const postponedGraceMs = 15_000;
 
 /** Runs one command in a running actor. Throws a HushbusError if it fails or takes too long. */
 export async function call<K extends RequestName>(
@@ -52,6 +54,10 @@ export async function call<K extends RequestName>(
       socket.on('close', () => isOver || unsure('stopped before it answered'));
       readFrames(socket, (frame) => {
         if (frame.kind === 'progress') progress?.(frame.text);
+        if (frame.kind === 'progress' && frame.postponed) {
+          clearTimeout(timer);
+          timer = setTimeout(timeUp, postponedGraceMs);
+        }
         // Only the folder's owner can answer, and its handlers are typed by the same table.
         if (frame.kind === 'result') resolve(frame.value as ResultOf<K>);
         if (frame.kind === 'error')

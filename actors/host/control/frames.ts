@@ -13,7 +13,8 @@ const lengthBytes = 4;
 
 export type Frame =
   | { kind: 'request'; version: number; command: string; args: unknown; timeoutMs: number }
-  | { kind: 'progress'; text: string }
+  /** `postponed`: the time is up, but the actor waits on, since data is still moving. */
+  | { kind: 'progress'; text: string; postponed?: boolean }
   | { kind: 'result'; value: unknown }
   | { kind: 'error'; message: string; usage: boolean };
 
@@ -66,13 +67,14 @@ export function readFrames(
 
 /** By hand, since loading the schema library would slow every command. */
 function frameOf(decoded: unknown): Frame {
-  const { kind, version, command, args, timeoutMs, text, value, message, usage } =
+  const { kind, version, command, args, timeoutMs, text, value, message, usage, postponed } =
     Object.fromEntries<unknown>(Object.entries(decoded ?? {}));
 
   if (kind === 'request' && typeof command === 'string' && typeof timeoutMs === 'number') {
     return { kind, version: Number(version), command, args, timeoutMs };
   }
-  if (kind === 'progress' && typeof text === 'string') return { kind, text };
+  if (kind === 'progress' && typeof text === 'string')
+    return { kind, text, postponed: postponed === true };
   if (kind === 'result') return { kind, value };
   if (kind === 'error' && typeof message === 'string')
     return { kind, message, usage: usage === true };

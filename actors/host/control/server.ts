@@ -17,7 +17,16 @@ const smallRequestBytes = 16 * 1024;
 const requestTimeoutMs = 30_000;
 /** How long a handler has, once its signal aborts, to say what it was waiting for. */
 const lastWordMs = 500;
+const postponedEveryMs = 1000;
 const callerLeft = new HushbusError('the caller left');
+
+/** Called when a request's `ms` are up. It calls `expire`, then or later, and gives a way to cancel. */
+type Postpone = (ms: number, expire: () => void) => () => void;
+
+export const punctually: Postpone = (_, expire) => {
+  expire();
+  return () => {};
+};
 
 /**
  * Takes commands on a socket that only this user can open. The socket is also a lock: this throws
@@ -27,6 +36,7 @@ const callerLeft = new HushbusError('the caller left');
 export async function serveRequests(
   path: string,
   handlers: Handlers | Promise<Handlers>,
+  postpone = punctually,
 ): Promise<{ close(): void }> {
   /** Each with the size of its request. */
   const callers = new Map<Socket, number>();
@@ -37,7 +47,7 @@ export async function serveRequests(
     if (callers.size >= maxCallers) return refuse(socket, `${maxCallers} requests are in hand`);
     callers.set(socket, 0);
     socket.on('close', () => callers.delete(socket));
-    serve(socket, handlers, (bytes) => {
+    serve(socket, handlers, postpone, (bytes) => {
       const hasRoom = bytes <= smallRequestBytes || heldBytes() + bytes <= maxHeldBytes;
       if (hasRoom) callers.set(socket, bytes);
       else refuse(socket, `${maxHeldBytes / 2 ** 20} MiB of requests are in hand`);
@@ -65,11 +75,13 @@ function refuse(socket: Socket, cause: string): void {
 function serve(
   socket: Socket,
   handlers: Handlers | Promise<Handlers>,
+  postpone: Postpone,
   admits: (bytes: number) => boolean,
 ): void {
   const abort = new AbortController();
   let timer = setTimeout(() => socket.destroy(), requestTimeoutMs);
   let asked = false;
+  let stopPostponing = () => {};
 
   const progress = (text: string) => {
     if (socket.writable && !socket.writableNeedDrain)
@@ -79,6 +91,7 @@ function serve(
     if (!socket.writable) return;
     writeFrame(socket, frame);
     socket.end();
+    stopPostponing();
     clearTimeout(timer);
     timer = setTimeout(() => socket.destroy(), requestTimeoutMs);
   };
@@ -88,6 +101,7 @@ function serve(
   };
 
   socket.on('close', () => {
+    stopPostponing();
     clearTimeout(timer);
     abort.abort(callerLeft);
   });
@@ -103,10 +117,21 @@ function serve(
         const late = new HushbusError(
           `${quoted(request.command)} did not finish in ${seconds} s. See \`hushbus status\`, or raise --timeout.`,
         );
+        clearTimeout(timer);
         timer = setTimeout(() => fail(late), lastWordMs);
         abort.abort(late);
       };
-      if (Number.isFinite(request.timeoutMs)) timer = setTimeout(timeUp, request.timeoutMs);
+      const sayPostponed = () => {
+        const text = 'waiting for data on a slow link';
+        if (socket.writable) writeFrame(socket, { kind: 'progress', text, postponed: true });
+        timer = setTimeout(sayPostponed, postponedEveryMs);
+      };
+      if (Number.isFinite(request.timeoutMs)) {
+        timer = setTimeout(() => {
+          stopPostponing = postpone(request.timeoutMs, timeUp);
+          if (!abort.signal.aborted) sayPostponed();
+        }, request.timeoutMs);
+      }
 
       perform(handlers, request, { signal: abort.signal, progress })
         .then((value) => answer({ kind: 'result', value }))

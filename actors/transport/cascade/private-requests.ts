@@ -15,10 +15,9 @@ import type { ChannelOptions } from '../../../domain/channel/settings.ts';
 import { HushbusError, required } from '../../../domain/errors.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { within } from '../../runtime/clock.ts';
-import type { AnswerPrivately, AskPrivately } from '../private-links.ts';
+import { type AnswerPrivately, type AskPrivately, maxMessageBytes } from '../private-links.ts';
 import type { Service } from './relay.ts';
 
-const maxMessageBytes = 64 * 1024;
 const answerWithinMs = 10_000;
 
 export function askThrough(
@@ -48,7 +47,7 @@ export function answerThrough(actor: Actor, answer: AnswerPrivately): Service {
       return peer !== undefined;
     };
 
-    within(actor.world.clock, answerWithinMs, actor.stopping, (signal) => {
+    within(actor.patience.clock(), answerWithinMs, actor.stopping, (signal) => {
       const channel = channelOf(actor, recognise);
       return runExchange(stream, channel, signal, async (readUntil) => {
         const request = await readUntil(() => channel.ready && channel.ended);

@@ -108,9 +108,9 @@ export class BusChannels implements Behaviour {
       this.#reasons.set(position, 'busy');
       return;
     }
-    const { world, stopping, state } = this.#actor;
+    const { world, stopping, state, patience } = this.#actor;
     const handshake = required(state.handshakes.open.get(position), 'the new handshake');
-    within(world.clock, answerWithinMs, stopping, (signal) =>
+    within(patience.clock([sender]), answerWithinMs, stopping, (signal) =>
       this.#asServer(handshake, event.flight, signal),
     ).catch((error) => world.logger.debug(`no channel from ${sender}: ${messageOf(error)}`));
   }

@@ -19,7 +19,7 @@ export function tunnelHandlers(actor: Actor, channels: BusChannels): Handlers {
 
   async function open(request: ArgumentOf<'tunnel.forward'>, signal: AbortSignal) {
     const { peer, service, timeoutMs } = request;
-    const link = await within(actor.world.clock, timeoutMs, signal, (limit) =>
+    const link = await within(actor.patience.clock([peer]), timeoutMs, signal, (limit) =>
       channels.open(peer, service, limit).catch((error: unknown) => {
         if (error !== limit.reason) throw error;
         throw new HushbusError(`${peer} did not answer in ${timeoutMs / 1000} s. Is it running?`);

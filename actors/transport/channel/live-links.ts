@@ -1,3 +1,4 @@
+import { longestPostponementMs } from '../../../bus/bus.ts';
 import { split } from '../../../domain/bytes.ts';
 import { otherRole, type Role } from '../../../domain/channel/algorithms.ts';
 import { heartbeatMs, Link } from '../../../domain/channel/named/link.ts';
@@ -48,9 +49,13 @@ export class LiveLinks {
     const stopHearing = bus.listen(topicOf(role), (from, message) => {
       if (from === peer) link.hear(message);
     });
+    let last = { heard: link.heard, at: clock.now() };
     const beat = () => {
       stopBeating = clock.after(heartbeatMs, beat);
-      if (isEstablished()) link.beat();
+      if (link.heard !== last.heard) last = { heard: link.heard, at: clock.now() };
+      // On a full link, the peer's heartbeats may be queued behind what is still arriving.
+      const isFull = (bus.pace?.quietMs ?? heartbeatMs) < heartbeatMs;
+      if (isEstablished()) link.beat(isFull && clock.now() - last.at < longestPostponementMs);
     };
     let stopBeating = clock.after(heartbeatMs, beat);
 

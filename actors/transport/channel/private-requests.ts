@@ -3,11 +3,10 @@ import type { Link } from '../../../domain/channel/named/link.ts';
 import { HushbusError, messageOf } from '../../../domain/errors.ts';
 import { type Clock, within } from '../../runtime/clock.ts';
 import { unlessAborted } from '../../runtime/waiting.ts';
-import type { PrivateLinks } from '../private-links.ts';
+import { maxMessageBytes, type PrivateLinks } from '../private-links.ts';
 import type { BusChannels } from './bus-channels.ts';
 
 const answerWithinMs = 10_000;
-const maxMessageBytes = 64 * 1024;
 
 /** One question and one answer, each in a channel of its own. */
 export function privateLinks(

@@ -8,14 +8,13 @@ import type { Link } from '../../../domain/channel/named/link.ts';
 import { heartbeatMs } from '../../../domain/channel/named/link.ts';
 import { messageOf } from '../../../domain/errors.ts';
 import type { Outcome } from '../../../domain/log/state.ts';
-import { workMs } from '../../../domain/sharing/rounds/work.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { within } from '../../runtime/clock.ts';
 import { unlessAborted } from '../../runtime/waiting.ts';
-import type { PrivateLinks } from '../private-links.ts';
+import { maxMessageBytes, type PrivateLinks } from '../private-links.ts';
+import { openWithinMs } from './allowance.ts';
 import type { BusChannels } from './bus-channels.ts';
 
-const maxMessageBytes = 64 * 1024;
 /** An id and a length, of four bytes each. */
 const headBytes = 8;
 const maxOpenRequests = 16;
@@ -73,7 +72,8 @@ interface Outgoing {
 }
 
 export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
-  const { clock } = actor.world;
+  const { world, patience } = actor;
+  const { clock } = world;
   const all = new Set<Session>();
   const outgoing = new Map<string, Promise<Outgoing>>();
   let lastId = 0;
@@ -94,14 +94,19 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
   function open(key: string, peer: string, service: string): Promise<Outgoing> {
     const forget = () => outgoing.get(key) === opening && outgoing.delete(key);
     // It outlives the request that began it, since the next one will want it.
-    const opening = within(clock, openWithinMs(actor), actor.stopping, async (signal) => {
-      const awaited: Outgoing['awaited'] = new Map();
-      const link = await channels.open(peer, nameOf(service), signal);
-      const session = keep(new Session(link, (id, answer) => awaited.get(id)?.(answer)));
-      session.ended.signal.addEventListener('abort', forget);
-      link.onChange();
-      return { session, awaited };
-    });
+    const opening = within(
+      patience.clock([peer]),
+      openWithinMs(actor),
+      actor.stopping,
+      async (signal) => {
+        const awaited: Outgoing['awaited'] = new Map();
+        const link = await channels.open(peer, nameOf(service), signal);
+        const session = keep(new Session(link, (id, answer) => awaited.get(id)?.(answer)));
+        session.ended.signal.addEventListener('abort', forget);
+        link.onChange();
+        return { session, awaited };
+      },
+    );
     opening.catch(forget);
     outgoing.set(key, opening);
     return opening;
@@ -135,7 +140,7 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
 
       // This goes on if the request is given up, or the next one would meet the same silence.
       const heardAt = first.session.link.heard;
-      const cancel = clock.after(doubtMs + heartbeatMs, () => {
+      const cancel = patience.clock().after(doubtMs + heartbeatMs + actor.presence.delayMs, () => {
         if (first.session.link.heard === heardAt) first.session.link.reset('the peer is silent');
       });
       try {
@@ -161,7 +166,7 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
           const session: Session = new Session(link, (id, request) => {
             if (++open > maxOpenRequests || link.blocked)
               return link.reset('too many requests are open');
-            within(clock, answerWithinMs, session.ended.signal, (signal) =>
+            within(patience.clock(), answerWithinMs, session.ended.signal, (signal) =>
               answer(peer, request, signal),
             )
               .then(
@@ -183,9 +188,4 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
 
 function nameOf(service: string): string {
   return `${service}.session`;
-}
-
-function openWithinMs({ state }: Actor): number {
-  const { seats, attempt } = state.sharing;
-  return 5000 + seats.size * (200 + 5 * seats.size) + (attempt ? workMs(attempt) : 0);
 }

@@ -105,10 +105,10 @@ export class Link {
     this.onChange();
   }
 
-  /** Call every `heartbeatMs`. */
-  beat(): void {
+  /** Call every `heartbeatMs`. Silence does not count while `isExcused`. */
+  beat(isExcused = false): void {
     this.#act(() => {
-      if (++this.#silentBeats <= maxSilentBeats) return this.#giveCredit();
+      if (isExcused || ++this.#silentBeats <= maxSilentBeats) return this.#giveCredit();
       const seconds = (maxSilentBeats * heartbeatMs) / 1000;
       throw new ChannelError('TRUNCATED', `nothing has come from the peer for ${seconds} s`);
     });

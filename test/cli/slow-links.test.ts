@@ -1,0 +1,50 @@
+// The timeouts are cut down so that a record of 1 MiB outlasts them. The benchmark has the full size.
+import { randomBytes } from 'node:crypto';
+import { test } from 'uvu';
+import * as assert from 'uvu/assert';
+import { eventually } from '../support/eventually.ts';
+import { slowDeployment } from '../support/slow-deployment.ts';
+
+const slow = { delayMs: 40, mbitPerSecond: 2 };
+const clients = ['client-1', 'client-2', 'client-3'];
+const [small, large] = [randomBytes(400), randomBytes(2 ** 20)];
+let d;
+
+test.before(async () => {
+  const settings = (text) => text.replace(/round_timeout = .*/, 'round_timeout = "2s"');
+  d = await slowDeployment({ clients: 3, threshold: 2, settings });
+  await d.put('small', small);
+});
+test.after(() => d?.stop());
+
+test('with every link slow, a put outlasts its --timeout, and a small get passes it', async () => {
+  d.reshape(slow);
+  const { carried } = d.relays.dealer;
+  const before = carried.up;
+  const putting = d.ok(['put', 'large', '--timeout', '4s'], { input: large });
+  await eventually(() => carried.up - before > 60_000);
+  assert.ok(small.equals(await d.get('small')));
+  assert.ok(carried.up - before < large.length, 'the get waited for the whole record');
+
+  await putting;
+  assert.ok(large.equals(await d.get('large')));
+  assert.ok(carried.up - before < 1.2 * large.length, 'the record was sent twice');
+});
+
+test('those on fast links wait for clients that are still reading', async () => {
+  d.reshape({ delayMs: 0 }, ['dealer', 'user-1', 'client-1']);
+  d.reshape({ delayMs: 40, mbitPerSecond: 1 }, clients.slice(1));
+  const before = d.relays['client-2'].carried.down;
+  const putting = d.ok(['put', 'second', '--timeout', '4s'], { input: large });
+  await eventually(() => d.relays['client-2'].carried.down - before > 60_000);
+  assert.ok(small.equals(await d.get('small', { timeout: 4000 })));
+  await putting;
+});
+
+test('an audit reads records that outlast its --timeout, and finds no round timed out', async () => {
+  const { text } = await d.ok(['log', 'show', '--json', '--timeout', '3s']);
+  assert.match(text, '"round.acknowledged"');
+  assert.not.match(text, '"round.timed-out"');
+});
+
+test.run();
