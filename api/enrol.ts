@@ -1,43 +1,46 @@
 // Making an actor's keys, and letting an actor onto the bus.
 
 import { randomBytes } from 'node:crypto';
-import { existsSync, renameSync, rmSync } from 'node:fs';
+import { renameSync, rmSync } from 'node:fs';
 import { resolve, sep } from 'node:path';
 import { call, NotRunningError } from '../actors/host/control/client.ts';
+import type { ArgumentOf } from '../actors/host/control/requests.ts';
 import { folderDisk } from '../actors/runtime/disk.ts';
 import { Keyring, offerKey } from '../actors/runtime/keyring.ts';
 import { writePrivate } from '../bus/atomic-file.ts';
 import { createNkey } from '../bus/nkey.ts';
+import { hostOf } from '../config/bus-address.ts';
 import { type ActorCard, cardsIn, cardText, isActorName, nameRule } from '../config/card.ts';
 import { loadConfig } from '../config/config.ts';
 import { type Folder, isPresent } from '../config/folder.ts';
 import { readOperatorSeed, writeNkeySeed, writeOperatorSeed } from '../config/key-files.ts';
 import { asOwner } from '../config/owner.ts';
+import { UnknownLoginsError } from '../config/server-logins.ts';
 import { writeServerConfigs } from '../config/servers.ts';
 import { native } from '../domain/crypto/native.ts';
 import type { Signer } from '../domain/crypto/provider.ts';
 import { HushbusError } from '../domain/errors.ts';
 import type { Role } from '../domain/log/roster.ts';
 import { listed, quoted } from '../domain/text.ts';
+import { currentLogins } from './joining/logins.ts';
 import type { Caller } from './requests.ts';
 
 /**
  * Makes new keys for an actor in this folder, and its card. An actor that is already here keeps
- * its shares, and a client keeps the operator's key at `operatorFile` if there is one.
+ * its shares, and a client keeps the operator's key at `operatorFile` if there is one. With null,
+ * that key is on another machine and is left off the card.
  */
 export function makeKeys(
   folder: Folder,
   name: string,
   role: Role,
-  operatorFile = folder.operatorKey(name),
+  operatorFile: string | null = folder.operatorKey(name),
 ): { card: ActorCard; signer: Signer } {
   if (!isActorName(name)) {
     throw new HushbusError(`${quoted(name)} cannot be an actor's name. Use ${nameRule}.`, 'usage');
   }
-  const makeOperatorKey = () => ({ operatorKey: operatorKeyAt(operatorFile) });
-  const isInFolder = resolve(operatorFile).startsWith(folder.root + sep);
-  const operator =
-    role === 'client' && (isInFolder ? asOwner(folder, makeOperatorKey) : makeOperatorKey());
+  const operator = role === 'client' &&
+    operatorFile && { operatorKey: operatorKeyAt(folder, operatorFile) };
 
   return asOwner(folder, () => {
     const nkey = createNkey();
@@ -72,7 +75,7 @@ export async function enrol(caller: Caller, card: ActorCard): Promise<void> {
   if (twin) throw new HushbusError(`${name}'s card has the nkey of ${twin.member.name}`, 'usage');
 
   asOwner(dir, () => writePrivate(dir.card(name), cardText(card)));
-  await reloadLogins(caller, name, `To let ${name} connect`);
+  await reloadLogins(caller, name, `To let ${name} connect`, card);
 }
 
 /** Takes away a removed member's login, and stops it if `up` runs it. Its folder is kept. */
@@ -88,23 +91,34 @@ export async function unenrol(caller: Caller, name: string): Promise<void> {
   await reloadLogins(caller, name, `To end the login of ${name}`);
 }
 
-async function reloadLogins({ dir, timeout, observer }: Caller, name: string, aim: string) {
-  const written = asOwner(dir, () => writeServerConfigs(dir, loadConfig(dir).nats));
-  if (written.length > 0) observer?.notice(`${aim}, install ${listed(written)} and reload NATS.`);
+/** Sends a request to `up`, if it is running. */
+export async function tellUp<K extends 'enrol' | 'restart'>(
+  { dir, timeout }: Caller,
+  request: K,
+  argument: ArgumentOf<K>,
+): Promise<void> {
   try {
-    await call({ name: 'up', socket: dir.supervisor }, 'enrol', name, { timeoutMs: timeout });
+    await call({ name: 'up', socket: dir.supervisor }, request, argument, { timeoutMs: timeout });
   } catch (error) {
     if (!(error instanceof NotRunningError)) throw error;
   }
 }
 
-function operatorKeyAt(path: string): Uint8Array {
-  if (!isPresent(path)) writeOperatorSeed(path, randomBytes(32));
-  return native.ed25519(readOperatorSeed(path)).publicKey;
+/** The public half of the operator's key in this file, which is made if it is missing. */
+export function operatorKeyAt(folder: Folder, path: string): Uint8Array {
+  function read() {
+    if (!isPresent(path)) writeOperatorSeed(path, randomBytes(32));
+    return native.ed25519(readOperatorSeed(path)).publicKey;
+  }
+  return resolve(path).startsWith(folder.root + sep) ? asOwner(folder, read) : read();
 }
 
 /** Gives the paths of the files. */
-export function rewriteServerConfigs(dir: Folder): string[] {
+export async function rewriteServerConfigs(
+  caller: Caller,
+  newcomer?: ActorCard,
+): Promise<string[]> {
+  const { dir, observer } = caller;
   const { nats } = loadConfig(dir);
   if (nats.urls.length === 0) {
     throw new HushbusError(
@@ -112,11 +126,31 @@ export function rewriteServerConfigs(dir: Folder): string[] {
       'usage',
     );
   }
-  if (!existsSync(dir.auditorNkey)) {
-    throw new HushbusError(
-      "run this where the deployment was founded: only that folder has everyone's card",
-      'usage',
+  const logged = await currentLogins(caller);
+  const proposed = newcomer ? [...logged.proposed, newcomer.nkey] : logged.proposed;
+  const { paths, shutOut } = asOwner(dir, () =>
+    writeServerConfigs(dir, nats, { ...logged, proposed }),
+  );
+  if (shutOut.length > 0) {
+    observer?.notice(
+      `These files shut out ${listed(shutOut)}, for lack of a card that was once in ${dir.cards}.`,
     );
   }
-  return asOwner(dir, () => writeServerConfigs(dir, nats));
+  return paths;
+}
+
+/** A host's `up` follows the log by itself. Other servers need their files. */
+async function reloadLogins(caller: Caller, name: string, aim: string, newcomer?: ActorCard) {
+  const { dir, observer } = caller;
+  const config = loadConfig(dir);
+  if (config.nats.urls.length > 0 && !hostOf(config)) {
+    try {
+      const written = await rewriteServerConfigs(caller, newcomer);
+      observer?.notice(`${aim}, install ${listed(written)} and reload NATS.`);
+    } catch (error) {
+      if (!(error instanceof UnknownLoginsError)) throw error;
+      observer?.notice(`${aim}, the servers need new files, but ${error.message}`);
+    }
+  }
+  await tellUp(caller, 'enrol', name);
 }

@@ -5,7 +5,7 @@ import { existsSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { writePrivate } from '../bus/atomic-file.ts';
 import { createNkey } from '../bus/nkey.ts';
-import { type ActorCard, cardText } from '../config/card.ts';
+import { type ActorCard, cardText, withLogin } from '../config/card.ts';
 import type { Folder } from '../config/folder.ts';
 import { writeNkeySeed } from '../config/key-files.ts';
 import { type Choices, configText } from '../config/template.ts';
@@ -91,7 +91,7 @@ function begin(folder: Folder, paths: readonly string[]): void {
   for (const path of paths) rmSync(path, { recursive: true, force: true });
 }
 
-function refuseLeftovers(folder: Folder, paths: readonly string[]): void {
+export function refuseLeftovers(folder: Folder, paths: readonly string[]): void {
   refuseExisting(folder);
   const leftover = paths.find((path) => existsSync(path));
   if (!leftover || existsSync(markerOf(folder))) return;
@@ -108,14 +108,15 @@ function finish(
   cards: readonly ActorCard[],
   trial: boolean,
 ): string {
-  const members = cards.map(({ member }) => member);
-  const { threshold } = plan;
+  const members = cards.map(withLogin);
+  const { threshold, profile, exitAllow } = plan;
   const world = { crypto: native, random: randomBytes, now: Date.now() };
   const { record, deployment } = found(world, dealer, {
     threshold,
     drills: trial,
     level: highestLevel,
     members,
+    settings: { profile, exitAllow: exitAllow && [...exitAllow] },
   });
 
   writePrivate(markerOf(folder), '');

@@ -18,6 +18,7 @@ import { listed } from '../domain/text.ts';
 import { holdingFolder } from './folder-lock.ts';
 import type { Headcount } from './founding.ts';
 import { foundFromCards, foundOnThisMachine, refuseExisting } from './founding.ts';
+import { foundingLogins } from './joining/logins.ts';
 import type { Caller } from './requests.ts';
 
 export interface InitOptions extends Caller, Headcount, CascadeChoices {
@@ -28,6 +29,10 @@ export interface InitOptions extends Caller, Headcount, CascadeChoices {
   readonly natsRoute?: readonly Address[];
   readonly natsCa?: string;
   readonly card?: readonly string[];
+  readonly host?: Address;
+  readonly listen?: Address;
+  readonly invite?: readonly string[];
+  readonly validFor?: number;
 }
 
 /** Founds a deployment, and gives its id. */
@@ -44,8 +49,8 @@ export async function initDeployment(options: InitOptions): Promise<string> {
     urls.length > 0
       ? { urls, routes, hasCa: ca !== undefined }
       : { port: options.natsPort || (await freePort()) };
-  const { socksPort, exitAllow } = options;
-  const plan = { threshold, nats, dashboardPort, socksPort, exitAllow };
+  const { socksPort, exitAllow, profile } = options;
+  const plan = { threshold, nats, dashboardPort, socksPort, exitAllow, profile };
 
   return holdingFolder(dir, {}, async () => {
     const id = cards
@@ -53,8 +58,10 @@ export async function initDeployment(options: InitOptions): Promise<string> {
       : foundOnThisMachine(options, plan, options);
     if (ca) writePrivate(join(dir.root, caFileName), ca);
 
-    const written = writeServerConfigs(dir, loadConfig(dir).nats);
-    if (written.length > 0) options.observer?.notice(`Start NATS with ${listed(written)}.`);
+    if (urls.length > 0) {
+      const { paths } = writeServerConfigs(dir, loadConfig(dir).nats, foundingLogins(dir));
+      options.observer?.notice(`Start NATS with ${listed(paths)}.`);
+    }
     for (const url of urls.filter((url) => !url.tls && !isLoopback(url))) {
       options.observer?.notice(
         `Warning: ${urlOf(url)} has no TLS, so anyone on that network can read and disrupt the bus.`,

@@ -2,10 +2,11 @@ import { join } from 'node:path';
 import { writePrivate } from '../bus/atomic-file.ts';
 import { cardsIn } from '../config/card.ts';
 import { readInvitation } from '../config/invitation.ts';
-import { caFileName, configText } from '../config/template.ts';
+import { caFileName, configText, type OtherServers } from '../config/template.ts';
 import { sameBytes, toHex } from '../domain/bytes.ts';
 import { native } from '../domain/crypto/native.ts';
-import { readFounding } from '../domain/deployment/founding.ts';
+import { readFounding, settingsIn } from '../domain/deployment/founding.ts';
+import { usable } from '../domain/deployment/shared-settings.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { membersIn } from '../domain/log/roster.ts';
 import { isMiscopied, pastedValue } from '../domain/pasted.ts';
@@ -30,20 +31,39 @@ export async function joinDeployment({ dir, observer }: Caller, file: string, id
   refuseExisting(dir);
 
   await holdingFolder(dir, {}, async () => {
-    const nats = { urls, routes: [], hasCa: ca !== undefined };
     if (ca) writePrivate(join(dir.root, caFileName), ca);
-    writePrivate(dir.founding, founding);
-    writePrivate(dir.config, configText({ deployment, trial: false, nats }));
+    adoptFounding({ dir, observer }, founding, { urls, routes: [], hasCa: ca !== undefined });
   });
 
-  const clients = membersIn(roster, 'client').map(({ name }) => name);
-  observer?.notice(`Joined. The founding clients are ${listed(clients)}.`);
   for (const { member } of cardsIn(dir)) {
     const founder = roster.get(member.name);
     const keys = (card: typeof member) => Buffer.concat([card.key, card.operatorKey ?? card.key]);
     if (founder && sameBytes(keys(founder), keys(member))) continue;
     observer?.notice(
       `The deployment was not founded with this card of ${member.name}: it takes part only once admitted.`,
+    );
+  }
+}
+
+/** Writes the founding event, once it is trusted, and a hushbus.toml with the founder's settings. */
+export function adoptFounding(
+  { dir, observer }: Omit<Caller, 'timeout'>,
+  founding: Uint8Array,
+  nats: OtherServers,
+): void {
+  const { roster, sharing } = readFounding(native, founding);
+  const settings = usable(settingsIn(founding));
+  const deployment = native.hash('sha256', founding);
+  writePrivate(dir.founding, founding);
+  writePrivate(dir.config, configText({ deployment, trial: false, nats, ...settings }));
+
+  const clients = membersIn(roster, 'client').map(({ name }) => name);
+  observer?.notice(
+    `Joined. The founding clients are ${listed(clients)}, of which ${sharing.threshold} recover a secret.`,
+  );
+  if (settings.exitAllow?.length && dir.localActorsIn('mix').length > 0) {
+    observer?.notice(
+      `The founder lets the cascade's exit reach ${listed(settings.exitAllow)}. That is cascade.exit_allow in ${dir.config}.`,
     );
   }
 }

@@ -3,11 +3,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { NotRunningError } from '../actors/host/control/client.ts';
 import type { ActorCard } from '../config/card.ts';
-import { actorNames, readCard } from '../config/card.ts';
+import { actorNames, readCard, withLogin } from '../config/card.ts';
 import type { Committee } from '../domain/deployment/listings.ts';
 import { HushbusError, messageOf } from '../domain/errors.ts';
 import { highestLevel } from '../domain/log/level.ts';
-import type { Role } from '../domain/log/roster.ts';
+import type { Card, Role } from '../domain/log/roster.ts';
 import { checkCommittee, describeTolerance } from '../domain/sharing/committee.ts';
 import { enrol, makeKeys, unenrol } from './enrol.ts';
 import type { ProposingOptions } from './proposals.ts';
@@ -40,7 +40,7 @@ export async function admitActor(options: ProposingOptions & { card?: string }, 
     throw new HushbusError(`${options.card} is the card of ${card.member.name}`, 'usage');
   }
 
-  const proposing = proposeChange(options, { kind: 'admit', card: card.member }, via);
+  const proposing = proposeChange(options, { kind: 'admit', card: forLog(card, committee) }, via);
   // Whatever becomes of the proposal: a local actor's old login is gone already, and a change that
   // is made but not complete may be waiting for this very actor.
   const isDone = await proposing.then(
@@ -78,7 +78,7 @@ export async function reshareSecrets(options: ReshareOptions) {
   const change = {
     kind: 'reshare',
     threshold,
-    add: cards.map(({ member }) => member),
+    add: cards.map((card) => forLog(card, committee)),
     remove,
   } as const;
   const isDone = await proposeChange(options, change, via);
@@ -108,6 +108,11 @@ export async function upgradeLevel(options: ProposingOptions & { leaveBehind?: s
 
   const isRaised = await proposeChange(options, { kind: 'upgrade', level: level + 1, behind }, via);
   return { level: isRaised ? level + 1 : level, isRaised };
+}
+
+/** An actor of the first release gives no level. */
+function forLog(card: ActorCard, { level = 1 }: Committee): Card {
+  return level < 2 ? card.member : withLogin(card);
 }
 
 /** Keys are made here only for an actor that lives here, so that no private key need travel. */

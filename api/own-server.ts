@@ -8,11 +8,13 @@ import { obtainServer } from '../bus/server-binary.ts';
 import {
   adoptGlobalStream,
   dropStoredConsumers,
+  isBefore210,
   isOfNewerServer,
   isOpenFailure,
   setAside,
 } from '../bus/server-data.ts';
 import { StreamSettingsError } from '../bus/stream-settings.ts';
+import { type Address, hostAndPort } from '../config/address.ts';
 import type { Config } from '../config/config.ts';
 import { openReadingBus } from '../config/connection.ts';
 import type { Folder } from '../config/folder.ts';
@@ -25,12 +27,21 @@ const portPatienceMs = 1500;
 const diskCheckMs = 2000;
 const connectMs = 5000;
 const recentMs = 10_000;
+/** Records that a power cut takes from the server can fork the log, if their readers are off too. */
+const usualSyncInterval = 'always';
+
+export interface ServerPlan {
+  readonly listen: Address;
+  /** The rest of its file. Asked again for each reload. */
+  settings(): Omit<Parameters<typeof writeOwnServerConfig>[1], 'listen'>;
+}
 
 /** The NATS server that `up` runs. */
 export class OwnServer {
   #lastComplaint: string | undefined;
   #failedWrite: { readonly cause: string; readonly at: number } | undefined;
   #needsRestart = false;
+  #writeFile: (() => string) | undefined;
 
   constructor(
     private readonly supervisor: Supervisor,
@@ -50,28 +61,46 @@ export class OwnServer {
   }
 
   /** Data that this server cannot open is set aside. The actors then put the log back. */
-  async start(config: Config): Promise<void> {
-    const { port, fetch_server: mayFetch } = config.nats;
+  async start(plan: ServerPlan, config: Config | undefined, signal: AbortSignal): Promise<void> {
+    const mayFetch = config?.nats.fetch_server;
     const { bus, cache: spareCache } = this.dir;
     const binary = await obtainServer({ mayFetch, spareCache, report: this.notice });
-    await awaitPort(this.dir, port);
+    await awaitPort(this.dir, plan.listen.port, config?.nats.urls.length === 0);
+
+    const hasSync = !(await isBefore210(binary).catch(() => true));
+    const syncInterval = hasSync ? (config?.nats.sync_interval ?? usualSyncInterval) : undefined;
+    const listen = hostAndPort(plan.listen);
+    const writeFile = () =>
+      writeOwnServerConfig(this.dir, { ...plan.settings(), listen, syncInterval });
+    this.#writeFile = writeFile;
 
     const obstacle = (await isOfNewerServer(binary, bus))
       ? 'a newer version of NATS wrote it'
-      : await this.#open(binary, config);
+      : await this.#open(binary, writeFile, config);
     if (obstacle) {
       await this.supervisor.stopServer();
       this.notice(
         `NATS cannot use ${bus}: ${obstacle}. It is now ${setAside(bus)}, and the actors restore the log from their copies.`,
       );
-      const again = await this.#open(binary, config);
+      const again = await this.#open(binary, writeFile, config);
       if (again) throw new HushbusError(`NATS cannot use ${bus}: ${again}`);
     }
-    setInterval(() => this.#checkDisk(), diskCheckMs).unref();
+    const timer = setInterval(() => this.#checkDisk(), diskCheckMs).unref();
+    signal.addEventListener('abort', () => clearInterval(timer));
+  }
+
+  /** Writes its file again and has it read that. Nothing happens if `up` runs no server. */
+  reload(): void {
+    this.#writeFile?.();
+    this.supervisor.signalServer('SIGHUP');
   }
 
   /** Starts the server. Returns what is wrong with its data, and throws for any other failure. */
-  async #open(binary: string, config: Config): Promise<string | undefined> {
+  async #open(
+    binary: string,
+    writeFile: () => string,
+    config?: Config,
+  ): Promise<string | undefined> {
     let obstacle: string | undefined;
     const hear = (complaint: string) => {
       if (isOpenFailure(complaint)) obstacle ??= complaint.trim();
@@ -80,7 +109,7 @@ export class OwnServer {
 
     let configFile: string;
     try {
-      configFile = writeOwnServerConfig(this.dir, config.nats.port);
+      configFile = writeFile();
       adoptGlobalStream(this.dir.bus);
       dropStoredConsumers(this.dir.bus);
     } catch (error) {
@@ -88,11 +117,11 @@ export class OwnServer {
       throw error;
     }
     const failure = await this.supervisor.startServer(() => {
-      if (!existsSync(configFile)) writeOwnServerConfig(this.dir, config.nats.port);
+      if (!existsSync(configFile)) writeFile();
       return startServer(binary, configFile, hear);
     });
     if (failure && (!obstacle || isDiskFull(this.dir.root))) throw new HushbusError(failure);
-    return obstacle ?? (await this.#streamFault(config));
+    return obstacle ?? (config && (await this.#streamFault(config)));
   }
 
   /** NATS drops a damaged block without a word, and actors would take the gap for a fork. */
@@ -129,13 +158,12 @@ export class OwnServer {
   }
 }
 
-async function awaitPort(dir: Folder, port: number): Promise<void> {
+async function awaitPort(dir: Folder, port: number, isPrivate: boolean): Promise<void> {
   for (const deadline = performance.now() + portPatienceMs; ; await sleep(100)) {
     const problem = await freePort(port).then(() => undefined, messageOf);
     if (!problem) return;
     if (performance.now() < deadline) continue;
-    throw new HushbusError(
-      `cannot start NATS: ${problem}. Free it, or change nats.port in ${dir.config}.`,
-    );
+    const other = isPrivate ? `, or change nats.port in ${dir.config}` : '';
+    throw new HushbusError(`cannot start NATS: ${problem}. Free it${other}.`);
   }
 }

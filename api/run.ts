@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { destination, pino, stdTimeFunctions } from 'pino';
+import { joining } from '../actors/behaviours/joining.ts';
 import type { Handlers } from '../actors/host/control/requests.ts';
 import { AlreadyRunningError, punctually, serveRequests } from '../actors/host/control/server.ts';
 import { announceReady } from '../actors/host/supervisor/actor-process.ts';
@@ -13,7 +14,7 @@ import type { Address } from '../config/address.ts';
 import { readCard } from '../config/card.ts';
 import type { Config } from '../config/config.ts';
 import { loadConfig } from '../config/config.ts';
-import { busOptions } from '../config/connection.ts';
+import { busOptions, loginsHeldBy } from '../config/connection.ts';
 import type { Folder } from '../config/folder.ts';
 import { loadFounding } from '../config/founding-file.ts';
 import { native } from '../domain/crypto/native.ts';
@@ -86,32 +87,36 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
   const founding = loadFounding(dir, config);
   const { role } = readCard(dir.card(name)).member;
   const { socks_port, exit_allow: exitAllow, upstream } = config.cascade;
-  return startActor({
-    name,
-    role,
-    founding,
-    crypto:
-      config.provider === 'native' ? native : (await import('../domain/crypto/noble.ts')).noble,
-    bus: new NatsBus({ ...busOptions(dir, config, name), report: (news) => logger.info(news) }),
-    disk: folderDisk(dir.actor(name)),
-    clock: systemClock,
-    random: randomBytes,
-    logger,
-    settings: {
-      drills: config.drills,
-      renewEveryMs: config.sharing.renew_every,
-      renewWaitMs: config.sharing.renew_wait,
-      roundTimeoutMs: config.sharing.round_timeout,
-      cascade: {
-        settings: config.cascade.settings,
-        dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
-        proxyPort:
-          role === 'user'
-            ? (socks_port[usersInOrder(dir, founding).indexOf(name)] ?? 0)
-            : undefined,
+  const held = loginsHeldBy(dir, config, name, role);
+  return startActor(
+    {
+      name,
+      role,
+      founding,
+      crypto:
+        config.provider === 'native' ? native : (await import('../domain/crypto/noble.ts')).noble,
+      bus: new NatsBus({ ...busOptions(dir, config, name), report: (news) => logger.info(news) }),
+      disk: folderDisk(dir.actor(name)),
+      clock: systemClock,
+      random: randomBytes,
+      logger,
+      settings: {
+        drills: config.drills,
+        renewEveryMs: config.sharing.renew_every,
+        renewWaitMs: config.sharing.renew_wait,
+        roundTimeoutMs: config.sharing.round_timeout,
+        cascade: {
+          settings: config.cascade.settings,
+          dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
+          proxyPort:
+            role === 'user'
+              ? (socks_port[usersInOrder(dir, founding).indexOf(name)] ?? 0)
+              : undefined,
+        },
       },
     },
-  });
+    (actor) => [joining(actor, held)],
+  );
 }
 
 /** Other roles never load the web server. */

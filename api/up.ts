@@ -4,17 +4,28 @@ import { launchActor } from '../actors/host/supervisor/actor-process.ts';
 import { cascadeFlags } from '../actors/host/supervisor/node-flags.ts';
 import { Supervisor } from '../actors/host/supervisor/supervisor.ts';
 import { freePort } from '../bus/server.ts';
+import { hostOf } from '../config/bus-address.ts';
 import type { Config } from '../config/config.ts';
 import { loadConfig } from '../config/config.ts';
 import { openReadingBus } from '../config/connection.ts';
-import type { Folder } from '../config/folder.ts';
+import { type Folder, isPresent } from '../config/folder.ts';
 import { loadFounding } from '../config/founding-file.ts';
-import { writeOwnServerConfig } from '../config/servers.ts';
+import type { HostPlace } from '../config/host-keys.ts';
+import { noLogins, serverLogins } from '../config/server-logins.ts';
 import { native } from '../domain/crypto/native.ts';
 import { readFounding } from '../domain/deployment/founding.ts';
 import { HushbusError, messageOf } from '../domain/errors.ts';
 import { holdingFolder } from './folder-lock.ts';
 import { foundOnThisMachine, usualHeadcount, usualThreshold } from './founding.ts';
+import {
+  type Founders,
+  readFounders,
+  withInvitation,
+  withoutInvitation,
+} from './joining/founders.ts';
+import { Host } from './joining/host.ts';
+import { changeFounders } from './joining/invite.ts';
+import { finishJoining } from './joining/join.ts';
 import { OwnServer } from './own-server.ts';
 import type { Caller } from './requests.ts';
 
@@ -34,56 +45,123 @@ export async function runFolder(
   stop: Promise<void>,
   onReady: (started: Started) => Promise<void>,
 ): Promise<void> {
-  const { dir, except = [], observer } = options;
-  const notice = (text: string) => observer?.notice(text);
-  const supervisor = new Supervisor(notice);
-  const server = new OwnServer(supervisor, dir, notice);
+  const handlers: Handlers = {};
+  await holdingFolder(options.dir, handlers, async () => {
+    for (let isOver = false; !isOver; ) {
+      const run = new FolderRun(options, script);
+      const restart = new Promise<boolean>((resolve) => {
+        Object.assign(handlers, run.handlers, { restart: async () => resolve(false) });
+      });
+      const end = Promise.race([stop.then(() => true), restart]);
+      isOver = await Promise.race([run.bringUp().then(onReady), end])
+        .then(() => end)
+        .finally(() => run.stop());
+    }
+  });
+}
 
-  function start(name: string) {
+/** What `up` runs under one configuration. When the bus moves, another takes its place. */
+class FolderRun {
+  readonly #stopping = new AbortController();
+  readonly #supervisor: Supervisor;
+  readonly #server: OwnServer;
+  #host: Host | undefined;
+
+  constructor(
+    private readonly options: UpOptions,
+    private readonly script: string,
+  ) {
+    this.#supervisor = new Supervisor(this.#notice);
+    this.#server = new OwnServer(this.#supervisor, options.dir, this.#notice);
+  }
+
+  get handlers(): Handlers {
+    const { dir, except = [] } = this.options;
+    const change = async (edit: (founders: Founders) => Founders) => {
+      changeFounders(dir, edit);
+      this.#server.reload();
+      this.#host?.foundIfComplete();
+    };
+    return {
+      processes: async () => this.#supervisor.pids,
+      trouble: async () => this.#server.trouble,
+      invite: (invitation) => change((founders) => withInvitation(founders, invitation)),
+      uninvite: (name) => change((founders) => withoutInvitation(founders, name)),
+      enrol: async (name) => {
+        this.#server.reload();
+        // Not awaited: the actor is ready only once admitted, which the caller has yet to do.
+        if (dir.localActors().includes(name) && !except.includes(name)) {
+          void this.#start(name).then((failure) => failure && this.#notice(failure));
+        } else await this.#supervisor.stopOne(name);
+      },
+    };
+  }
+
+  async bringUp(): Promise<Started> {
+    const { options } = this;
+    const { dir, except = [] } = options;
+    const { signal } = this.#stopping;
+    const founders = dir.hasDeployment() ? undefined : readFounders(dir);
+    if (founders) await this.#hostAt(founders);
+    else if (isPresent(dir.joining) && !dir.hasDeployment()) await finishJoining(options, signal);
+    else if (!dir.hasDeployment()) {
+      const plan = { threshold: usualThreshold, nats: { port: await freePort() } };
+      foundOnThisMachine(options, plan, usualHeadcount);
+    }
+    const config = loadConfig(dir);
+    const founding = loadFounding(dir, config);
+    for (const name of except) dir.requireActor(name);
+
+    const {
+      urls: [address],
+      listen,
+      port,
+    } = config.nats;
+    const isHosted = hostOf(config) !== undefined;
+    if (!address) {
+      const plan = {
+        listen: { host: '127.0.0.1', port },
+        settings: () => serverLogins(dir, noLogins),
+      };
+      await this.#server.start(plan, config, signal);
+    } else if (listen && !founders) await this.#hostAt({ address, listen }, config);
+    else if (!isHosted) await reachServer(options, config);
+
+    const started = await startActors(options, founding, (name) => this.#start(name), isHosted);
+    signal.throwIfAborted();
+    return started;
+  }
+
+  stop(): Promise<void> {
+    this.#stopping.abort();
+    return this.#supervisor.stop();
+  }
+
+  async #hostAt(place: HostPlace, config?: Config): Promise<void> {
+    this.#host = new Host(this.options, this.#server, place);
+    await this.#server.start(this.#host.plan, config, this.#stopping.signal);
+    await this.#host.start(this.#stopping.signal);
+  }
+
+  #start(name: string): Promise<string | undefined> {
+    const { dir } = this.options;
     const args = ['run', name, '--dir', dir.root];
     const inCascade = [...dir.localActorsIn('mix'), ...dir.localActorsIn('user')].includes(name);
     const flags = inCascade ? cascadeFlags() : [];
-    const hear = (news: string) => notice(`${name}: ${news}`);
-    return supervisor.start(name, () => launchActor(name, script, args, hear, flags));
+    const hear = (news: string) => this.#notice(`${name}: ${news}`);
+    return this.#supervisor.start(name, () => launchActor(name, this.script, args, hear, flags));
   }
 
-  const handlers: Handlers = {
-    processes: async () => supervisor.pids,
-    trouble: async () => server.trouble,
-    async enrol(name) {
-      const { nats } = loadConfig(dir);
-      if (nats.urls.length === 0) writeOwnServerConfig(dir, nats.port);
-      supervisor.signalServer('SIGHUP');
-      // Not awaited: the actor is ready only once admitted, which the caller has yet to do.
-      if (dir.localActors().includes(name) && !except.includes(name)) {
-        void start(name).then((failure) => failure && notice(failure));
-      } else await supervisor.stopOne(name);
-    },
-  };
-
-  await holdingFolder(dir, handlers, () =>
-    Promise.race([bringUp(server, options, start).then(onReady), stop])
-      .then(() => stop)
-      .finally(() => supervisor.stop()),
-  );
+  readonly #notice = (text: string) => this.options.observer?.notice(text);
 }
 
-async function bringUp(
-  server: OwnServer,
-  options: UpOptions,
+/** With `isPatient`, the time runs only once one has started: the host may be off, or approval due. */
+async function startActors(
+  { dir, timeout, except = [], observer }: UpOptions,
+  founding: Uint8Array,
   start: (name: string) => Promise<string | undefined>,
+  isPatient: boolean,
 ): Promise<Started> {
-  const { dir, timeout, except = [], observer } = options;
-  if (!dir.hasDeployment()) {
-    const plan = { threshold: usualThreshold, nats: { port: await freePort() } };
-    foundOnThisMachine(options, plan, usualHeadcount);
-  }
-  const config = loadConfig(dir);
-  const founding = loadFounding(dir, config);
-  for (const name of except) dir.requireActor(name);
-
-  await (config.nats.urls.length === 0 ? server.start(config) : reachServer(options, config));
-
   try {
     dir.requireReadable();
   } catch (error) {
@@ -97,6 +175,7 @@ async function bringUp(
     observer?.progress(`starting: ${names.length - waiting.size} of ${names.length} actors`);
     return failure;
   });
+  if (isPatient && starts.length > 0) await Promise.race(starts);
   const late = sleep(timeout, undefined, { ref: false });
   const outcomes = await Promise.all(
     starts.map((start, index) =>

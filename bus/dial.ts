@@ -14,6 +14,8 @@ export interface Trust {
   readonly requireTls: boolean;
   /** Certificates in PEM, in place of the system's authorities. */
   readonly authorities?: string | undefined;
+  /** Accept any certificate, in order to look at it. Nothing may be sent on such a socket. */
+  readonly isForLooking?: true;
 }
 
 export interface Dialled {
@@ -63,7 +65,7 @@ export async function dial(
         host,
         servername,
         ca: trust.authorities,
-        rejectUnauthorized: true,
+        rejectUnauthorized: !trust.isForLooking,
       });
       socket.on('error', () => {});
       await once(socket, 'secureConnect');
@@ -121,6 +123,9 @@ function causeOf(error: unknown, host: string): string {
       return `the name ${host} is not known`;
     case 'CERT_HAS_EXPIRED':
       return "its certificate has expired, or this machine's clock is wrong";
+    case 'SELF_SIGNED_CERT_IN_CHAIN':
+    case 'CERT_SIGNATURE_FAILURE':
+      return 'it has another key than the one that this machine trusts (nats.ca_file)';
     case 'ERR_TLS_CERT_ALTNAME_INVALID':
       return `its certificate is not for ${host}`;
     default:

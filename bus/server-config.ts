@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { holderComments, holdersOf } from './account-numbers.ts';
+import { joiningAccount } from './joining.ts';
 import { accountsFor } from './server-accounts.ts';
 
 interface ServerSettings {
@@ -13,6 +14,10 @@ interface ServerSettings {
   readonly streamMakers: ReadonlySet<string>;
   /** The text of the file that this one replaces, so that a reload disturbs no login. */
   readonly previous?: string | undefined;
+  /** On a host: its own public nkey, and those of the tokens that it answers. */
+  readonly joining?: { readonly host: string; readonly tokens: readonly string[] };
+  /** In Go's notation, or "always". A server before 2.10 refuses the file if it is set. */
+  readonly syncInterval?: string | undefined;
   readonly tls?: { readonly certFile: string; readonly keyFile: string; readonly caFile: string };
   readonly cluster?: {
     readonly serverName: string;
@@ -29,12 +34,13 @@ const baseConfig = readBaseConfig();
 
 /** The text of nats.conf, followed by these settings. It holds no secret. */
 export function serverConfig(settings: ServerSettings): string {
-  const { tls, cluster } = settings;
+  const { tls, cluster, joining, syncInterval } = settings;
+  const sync = syncInterval ? `, sync_interval: ${literal(syncInterval)}` : '';
   const lines = [
     baseConfig,
     '# Written by hushbus for one deployment.',
     `listen: ${literal(settings.listen)}`,
-    `jetstream { store_dir: ${literal(settings.dataFolder)} }`,
+    `jetstream { store_dir: ${literal(settings.dataFolder)}${sync} }`,
   ];
   const certificate =
     tls && `cert_file: ${literal(tls.certFile)}, key_file: ${literal(tls.keyFile)}`;
@@ -55,10 +61,14 @@ export function serverConfig(settings: ServerSettings): string {
 
   const { users, streamMakers, previous } = settings;
   const holders = holdersOf([...users.keys()], previous);
+  const accounts = {
+    ...accountsFor(holders, users, streamMakers),
+    ...(joining && { joining: joiningAccount(joining.host, joining.tokens) }),
+  };
   lines.push(
     'authorization { timeout: 10 }',
     ...holderComments(holders),
-    `accounts ${block(accountsFor(holders, users, streamMakers))}`,
+    `accounts ${block(accounts)}`,
   );
   return `${lines.join('\n')}\n`;
 }

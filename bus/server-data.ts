@@ -16,15 +16,18 @@ export function isOpenFailure(complaint: string): boolean {
   return openFailures.test(complaint);
 }
 
+export async function isBefore210(binary: string): Promise<boolean> {
+  const { stdout } = await promisify(execFile)(binary, ['-v'], { timeout: versionTimeoutMs });
+  return /\bv2\.\d\./.test(stdout);
+}
+
 /** The stream's index.db came with 2.10, whose format a 2.9 server cannot be relied on to read. */
 export async function isOfNewerServer(binary: string, dataFolder: string): Promise<boolean> {
   const store = join(dataFolder, 'jetstream');
   const hasIndex = (account: string) =>
     existsSync(join(store, account, 'streams', streamName, 'msgs/index.db'));
   try {
-    if (!readdirSync(store).some(hasIndex)) return false;
-    const { stdout } = await promisify(execFile)(binary, ['-v'], { timeout: versionTimeoutMs });
-    return /\bv2\.\d\./.test(stdout);
+    return readdirSync(store).some(hasIndex) && (await isBefore210(binary));
   } catch {
     // Starting the server will show what is wrong with it or with the folder.
     return false;

@@ -1,11 +1,15 @@
+import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
+import type { Caller } from '../api/requests.ts';
 import { requireSupportedSystem } from '../config/platform.ts';
 import { codeOf, HushbusError, messageOf, plainCause } from '../domain/errors.ts';
 import { ignoreStraySignals } from './stop-signals.ts';
 import { clearProgress, say } from './terminal.ts';
 
 export type Commands = Record<string, () => Promise<Command>>;
+
+const worksUnfounded = ['init', 'up', 'join', 'keygen', 'service', 'demo', 'rescue', 'rescue-key'];
 
 /** Runs the command that the arguments name, and sets the exit status. */
 export async function runProgram(commands: Commands): Promise<void> {
@@ -23,6 +27,7 @@ async function main(commands: Commands, args: readonly string[]): Promise<void> 
     .description('Keep root secrets on machines that you do not fully trust.')
     .version(version)
     .enablePositionalOptions()
+    .hook('preAction', (_, action) => fetchFoundingFirst(action))
     .addHelpText(
       'after',
       '\nExample:\n  hushbus up &\n  hushbus put db-key key.pem\n  hushbus get db-key',
@@ -38,6 +43,18 @@ async function main(commands: Commands, args: readonly string[]): Promise<void> 
 
   throwOnMistakes(program);
   await program.parseAsync(ordered, { from: 'user' });
+}
+
+/** A machine that joined before the founding needs no `up` in order to learn of it. */
+function fetchFoundingFirst(action: Command): Promise<void> | undefined {
+  const caller = action.opts<Partial<Caller>>();
+  const { dir, timeout = 0 } = caller;
+  if (!dir || !existsSync(dir.joining) || worksUnfounded.includes(action.name())) return undefined;
+  if (dir.hasDeployment()) return undefined;
+  const patience = action.name() === 'run' ? new AbortController().signal : undefined;
+  return import('../api/joining/join.ts').then(({ finishJoining }) =>
+    finishJoining({ ...caller, dir, timeout }, patience),
+  );
 }
 
 function dirLast(args: readonly string[], leading: number): string[] {

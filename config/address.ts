@@ -33,3 +33,22 @@ export function hostAndPort({ host, port }: Address): string {
 export function urlOf(server: ServerAddress): string {
   return `${server.tls ? 'tls' : 'nats'}://${hostAndPort(server)}`;
 }
+
+/** Without the brackets of an IPv6 address. */
+export function bareHost({ host }: Address): string {
+  return host.replace(/[[\]]/g, '');
+}
+
+/** The name by which others know a machine need not be an address that it can bind. */
+export function listenAddressFor(address: Address): Address {
+  return { host: isLoopback(address) ? address.host : '0.0.0.0', port: address.port };
+}
+
+export function isWildcard({ host }: Address): boolean {
+  return host === '0.0.0.0' || host === '[::]';
+}
+
+/** Where a machine reaches its own server, which a router may not let it do by its public name. */
+export function ownAddress(listen: Address): Address {
+  return isWildcard(listen) ? { host: '127.0.0.1', port: listen.port } : listen;
+}

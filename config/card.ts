@@ -6,7 +6,7 @@ import { auditorName } from '../bus/subjects.ts';
 import { toHex } from '../domain/bytes.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { actorName } from '../domain/log/fields.ts';
-import { type Card, roles } from '../domain/log/roster.ts';
+import { type Card, type Role, roles } from '../domain/log/roster.ts';
 import { quoted } from '../domain/text.ts';
 import type { Folder } from './folder.ts';
 import { readSent, type SentFormat, sentText } from './sent-file.ts';
@@ -41,6 +41,16 @@ const cardFormat: SentFormat<typeof cardFile> = {
   valuesOf: ({ name, role, key, operator_key, nkey }) => [name, role, key, operator_key, nkey],
   remedy: 'Ask its owner to send it again.',
 };
+
+/** The card as the log takes it from level 2. */
+export function withLogin({ member, nkey }: ActorCard): Card {
+  return { ...member, login: nkey };
+}
+
+/** The role that a name such as client-2 starts with. */
+export function roleInName(name: string): Role | undefined {
+  return roles.find((word) => name.split(/[-\d]/)[0] === word);
+}
 
 export function cardText({ member, nkey }: ActorCard): string {
   const { name, role, key, operatorKey } = member;

@@ -82,13 +82,18 @@ export const cascadeTable = v.pipe(
 
 export interface CascadeChoices {
   readonly socksPort?: number | undefined;
+  readonly profile?: 'interactive' | 'cautious' | undefined;
   readonly exitAllow?: readonly string[] | undefined;
 }
 
-export function cascadeText({ socksPort = 0, exitAllow = [] }: CascadeChoices): string {
+export function cascadeText({
+  socksPort = 0,
+  exitAllow = [],
+  profile = 'interactive',
+}: CascadeChoices): string {
   return `[cascade]
 # "interactive" follows the traffic. "cautious" has a fixed round rate and size.
-profile = "interactive"
+profile = "${profile}"
 # The first user's SOCKS5 and CONNECT proxy, on loopback. A list gives a port to each user
 # in this folder, in order. With 0 the system picks one, which \`hushbus status\` shows.
 socks_port = ${socksPort}

@@ -22,6 +22,13 @@ const nats = v.pipe(
     urls: v.optional(listOf(serverUrl), []),
     routes: v.optional(listOf(scalar('HOST:PORT', (text) => parseAddress(text))), []),
     ca_file: v.optional(scalar('the path of a certificate file', (text) => text || undefined)),
+    listen: v.optional(scalar('HOST:PORT', (text) => parseAddress(text))),
+    sync_interval: v.optional(
+      scalar(
+        '"always", or a time such as "1s"',
+        (text) => /^(always|[1-9]\d*(ms|s|m))$/.exec(text)?.[0],
+      ),
+    ),
     replicas: v.optional(integer(1, 5)),
     fetch_server: v.optional(flag, true),
   }),
@@ -32,6 +39,13 @@ const nats = v.pipe(
     ),
     ['routes'],
   ),
+  v.forward(
+    v.check(
+      ({ urls, listen }) => !listen || urls.length === 1,
+      'left out, unless nats.urls has one address and this machine serves it',
+    ),
+    ['listen'],
+  ),
 );
 
 const sharing = table({
@@ -40,7 +54,7 @@ const sharing = table({
   round_timeout: v.optional(duration('100ms', '1h'), '10s'),
 });
 
-const schema = table({
+export const configSchema = table({
   version: formatVersion,
   deployment: hexBytes(32),
   provider: v.optional(oneOf(['native', 'noble']), 'native'),
@@ -53,12 +67,12 @@ const schema = table({
 });
 
 /** hushbus.toml, with the file's own keys, defaults filled in and times in milliseconds. */
-export type Config = v.InferOutput<typeof schema>;
+export type Config = v.InferOutput<typeof configSchema>;
 
 /** Throws a usage error that names the file, the key and the fix. */
 export function loadConfig(folder: Folder): Config {
   folder.requireDeployment();
-  const config = readToml(folder.config, schema);
+  const config = readToml(folder.config, configSchema);
   const { ca_file } = config.nats;
   return { ...config, nats: { ...config.nats, ca_file: ca_file && resolve(folder.root, ca_file) } };
 }

@@ -1,9 +1,11 @@
 import { existsSync } from 'node:fs';
 import { readAuthorities } from '../bus/link.ts';
 import { NatsBus, type NatsBusOptions } from '../bus/nats-bus.ts';
+import { publicNkeyOf, signWithNkey } from '../bus/nkey.ts';
 import { auditorName } from '../bus/subjects.ts';
 import { HushbusError } from '../domain/errors.ts';
-import { urlOf } from './address.ts';
+import type { Role } from '../domain/log/roster.ts';
+import { ownAddress, urlOf } from './address.ts';
 import type { Config } from './config.ts';
 import type { Folder } from './folder.ts';
 import { readNkeySeed } from './key-files.ts';
@@ -20,7 +22,7 @@ export function busOptions(folder: Folder, { nats }: Config, name: string): Nats
   if (nats.ca_file) readAuthorities(nats.ca_file);
 
   return {
-    urls: nats.urls.length > 0 ? nats.urls.map(urlOf) : [`nats://127.0.0.1:${nats.port}`],
+    urls: urlsOf(nats),
     name,
     nkeySeed: readNkeySeed(name === auditorName ? folder.auditorNkey : folder.nkey(name)),
     caFile: nats.ca_file,
@@ -32,4 +34,21 @@ export function busOptions(folder: Folder, { nats }: Config, name: string): Nats
 export function openReadingBus(folder: Folder, config: Config): NatsBus {
   const name = existsSync(folder.auditorNkey) ? auditorName : folder.localActors()[0];
   return new NatsBus({ ...busOptions(folder, config, name ?? auditorName), readOnly: true });
+}
+
+function urlsOf({ urls, listen, port }: Config['nats']): string[] {
+  if (listen) return [urlOf({ ...ownAddress(listen), tls: true })];
+  return urls.length > 0 ? urls.map(urlOf) : [`nats://127.0.0.1:${port}`];
+}
+
+/** The logins that this actor can vouch for in the log. A server for one machine needs none there. */
+export function loginsHeldBy(folder: Folder, { nats }: Config, name: string, role: Role) {
+  const held = (path: string, isAuditor: boolean) => {
+    const seed = readNkeySeed(path);
+    const sign = (message: Uint8Array) => signWithNkey(seed, message);
+    return { login: publicNkeyOf(seed), isAuditor, sign };
+  };
+  if (nats.urls.length === 0) return [];
+  const hasAuditor = role === 'dealer' && existsSync(folder.auditorNkey);
+  return [held(folder.nkey(name), false), ...(hasAuditor ? [held(folder.auditorNkey, true)] : [])];
 }

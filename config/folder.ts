@@ -43,6 +43,16 @@ export class Folder {
     return join(this.root, 'servers');
   }
 
+  /** The keys and lists of a machine that runs the bus for others. */
+  get host(): string {
+    return join(this.root, 'host');
+  }
+
+  /** The tokens that were used here, until the founding event has been fetched and checked. */
+  get joining(): string {
+    return join(this.root, 'joining');
+  }
+
   get invitation(): string {
     return join(this.root, 'invitation');
   }
@@ -86,7 +96,9 @@ export class Folder {
   owns(path: string): boolean {
     if (!existsSync(this.root)) return false;
     const [top = ''] = relative(realpathSync(this.root), path).split(sep);
-    return /^(actors|operators|cards|bus|servers|founding|hushbus\.toml|auditor\.nkey)$/.test(top);
+    return /^(actors|operators|cards|bus|servers|host|joining|founding|hushbus\.toml|auditor\.nkey)$/.test(
+      top,
+    );
   }
 
   /** The actors whose private folders are here. */
@@ -118,6 +130,11 @@ export class Folder {
 
   requireDeployment(): void {
     if (this.hasDeployment()) return;
+    if (isPresent(this.host)) {
+      throw new HushbusError(
+        'the deployment is not founded yet. `hushbus up` founds it once everyone has joined, and says who has not.',
+      );
+    }
     throw new HushbusError(
       `there is no deployment in ${this.root}. Run \`hushbus up\` to make one, or pass --dir.`,
       'usage',

@@ -14,11 +14,13 @@ interface OwnServer {
   readonly port: number;
 }
 
-interface OtherServers {
+export interface OtherServers {
   readonly urls: readonly ServerAddress[];
   readonly routes: readonly Address[];
   /** The servers' authority is in the folder, under `caFileName`. */
   readonly hasCa: boolean;
+  /** This machine is the host, and its server listens here. */
+  readonly listen?: Address | undefined;
 }
 
 export const caFileName = 'nats-ca.pem';
@@ -67,10 +69,16 @@ port = ${port}
 # urls = ["tls://nats.example.org:4222"]`;
 }
 
-function otherServers({ urls, routes, hasCa }: OtherServers): string {
+export function otherServers({ urls, routes, hasCa, listen }: OtherServers): string {
   return [
     `urls = ${JSON.stringify(urls.map(urlOf))}`,
     ...(routes.length > 0 ? [`routes = ${JSON.stringify(routes.map(hostAndPort))}`] : []),
     ...(hasCa ? [`ca_file = "${caFileName}"`] : []),
+    ...(listen
+      ? [
+          '# This machine is the host: `hushbus up` runs the server here.',
+          `listen = "${hostAndPort(listen)}"`,
+        ]
+      : []),
   ].join('\n');
 }

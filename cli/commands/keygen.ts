@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import { makeKeys } from '../../api/enrol.ts';
 import type { Caller } from '../../api/requests.ts';
-import { cardText } from '../../config/card.ts';
+import { cardText, roleInName } from '../../config/card.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { type Role, roles } from '../../domain/log/roster.ts';
 import { listed, quoted } from '../../domain/text.ts';
@@ -29,7 +29,7 @@ export const keygen = command('keygen', {
   .option('--operator-key <file>', "a client's operator's key, made there if missing")
   .option('--replace', 'make new keys for an actor that is already here')
   .action(async (name: string, { dir, replace, ...options }: KeygenOptions) => {
-    const role = options.role ?? roles.find((word) => name.split(/[-\d]/)[0] === word);
+    const role = options.role ?? roleInName(name);
     if (!role) {
       throw new HushbusError(
         `say what ${quoted(name)} is, with --role ${listed(roles, 'or')}`,

@@ -5,7 +5,14 @@ import { foundedCascade } from '../cascade/state.ts';
 import { noHandshakes } from '../channel/named/state.ts';
 import type { CryptoProvider, Random, Signer } from '../crypto/provider.ts';
 import { HushbusError } from '../errors.ts';
-import { type Body, type Envelope, isSigned, openEnvelope, sign } from '../log/envelope.ts';
+import {
+  type Body,
+  contentOf,
+  type Envelope,
+  isSigned,
+  openEnvelope,
+  sign,
+} from '../log/envelope.ts';
 import { bytes, count, listOf } from '../log/fields.ts';
 import type { Roster } from '../log/roster.ts';
 import {
@@ -18,6 +25,7 @@ import {
 } from '../log/roster.ts';
 import { checkCommittee } from '../sharing/committee.ts';
 import { foundedSharing } from '../sharing/state.ts';
+import { type SharedSettings, sharedSettings } from './shared-settings.ts';
 import type { State } from './state.ts';
 
 const foundingSchema = v.strictObject({
@@ -28,6 +36,7 @@ const foundingSchema = v.strictObject({
   /** Absent at level 1. */
   level: v.optional(v.pipe(count, v.minValue(2))),
   members: listOf(cardSchema, maxMembers),
+  settings: v.optional(sharedSettings),
 });
 
 interface FoundingTerms {
@@ -36,6 +45,7 @@ interface FoundingTerms {
   readonly level?: number;
   /** One dealer. Mixes stand in the order of the cascade. */
   readonly members: readonly Card[];
+  readonly settings?: SharedSettings | undefined;
 }
 
 /** The first record of a log. Throws a usage error if the terms breaks a limit. */
@@ -70,6 +80,11 @@ export function readFounding(crypto: CryptoProvider, record: Uint8Array): State 
   return state;
 }
 
+/** The settings in a founding record that `readFounding` has accepted. */
+export function settingsIn(record: Uint8Array): SharedSettings {
+  return contentOf(v.object({ event: foundingSchema }), record)?.event.settings ?? {};
+}
+
 function foundedState({ key, body }: Envelope, id: Uint8Array): State | string {
   const { event } = body;
   if (!v.is(foundingSchema, event)) return 'it does not found a deployment';
@@ -93,11 +108,15 @@ function foundedState({ key, body }: Envelope, id: Uint8Array): State | string {
     proposals: new Map(),
     grants: [],
     revocations: [],
+    invitations: new Map(),
     outcomes: [{ kind: 'founded', text }],
   };
 }
 
-function rosterOf({ members, threshold, level = 1 }: FoundingTerms): Roster | string {
+function rosterOf({ members, threshold, level = 1, settings }: FoundingTerms): Roster | string {
+  if (level < 2 && (settings || members.some(({ login }) => login)))
+    return 'logins and settings need level 2';
+
   let roster: Roster = new Map();
   for (const card of members) {
     if (roster.has(card.name)) return `two actors are named ${card.name}`;

@@ -1,9 +1,9 @@
 import type { CascadeState } from '../cascade/state.ts';
 import type { HandshakeState } from '../channel/named/state.ts';
-import type { GovernanceState } from '../governance/state.ts';
+import type { JoiningState } from '../governance/joining-state.ts';
 
 /**
  * All that the log says, as immutable plain data: objects, arrays, maps, sets and bytes.
  * It is public, bounded, and the same for every reader.
  */
-export interface State extends GovernanceState, CascadeState, HandshakeState {}
+export interface State extends JoiningState, CascadeState, HandshakeState {}

@@ -12,6 +12,8 @@ import { checkSeated } from '../sharing/health-rules.ts';
 import { withSeat } from '../sharing/state.ts';
 import { listed } from '../text.ts';
 import { rerunWithout } from './enact.ts';
+import { invitationRules } from './invitations.ts';
+import { loginAnnounced } from './logins.ts';
 import { revoked } from './revocation.ts';
 import type { GovernanceState } from './state.ts';
 
@@ -102,4 +104,4 @@ const floodReported = rule(
   },
 );
 
-export const memberRules = [frozen, announced, floodReported];
+export const memberRules = [frozen, announced, floodReported, ...invitationRules, loginAnnounced];

@@ -12,6 +12,7 @@ import { withoutApproval, withoutGrants } from './approvals.ts';
 import type { Change } from './change.ts';
 import { changeSchema, checkChange, describeChange, laggingMembers } from './change.ts';
 import { enact } from './enact.ts';
+import { cardsOf } from './proposed-cards.ts';
 import { revoked } from './revocation.ts';
 import type { GovernanceState, Proposal } from './state.ts';
 import { approversOf } from './state.ts';
@@ -31,30 +32,14 @@ const proposed = rule(
     from: ['dealer', 'client', 'user', 'operator'],
     maxBytes: maxChangeBytes,
     check(state, { change }) {
+      if (state.level < 2 && cardsOf(change).some(({ login }) => login))
+        return refused(needsLevel(2));
       const problem = checkChange(state, change);
       return problem ? refused(problem) : undefined;
     },
     describe: ({ change }) => `proposed to ${describeChange(change)}`,
-    evolve(state, { change }, { sender, position: id }) {
-      const proposer = sender.name;
-      // The first release knows nothing of upgrades, so these must push out no other proposal.
-      const isUpgrade = ({ kind }: Change) => kind === 'upgrade';
-      const oldest = oldestIfFull(
-        state.proposals,
-        maxOpenProposals,
-        (each) => each.proposer === proposer && isUpgrade(each.change) === isUpgrade(change),
-      );
-      const open = withoutEntry(state.proposals, oldest?.id ?? 0);
-      const proposals = withEntry(open, id, {
-        id,
-        proposer,
-        change,
-        approvals: [],
-        withdrawnAt: new Map(),
-      });
-      const text = `${proposer} made proposal ${id}, to ${describeChange(change)}`;
-      return withOutcome({ ...state, proposals }, { kind: 'proposed', text });
-    },
+    evolve: (state, { change }, { sender, position }) =>
+      withProposal(state, sender.name, change, position),
   },
 );
 
@@ -70,7 +55,14 @@ const approved = rule(
       if (event.expires !== undefined && state.level < 2) return refused(needsLevel(2));
       const proposal = state.proposals.get(event.proposal);
       if (!proposal) return late(`proposal ${event.proposal} is not open`);
-      if (describeChange(proposal.change) !== describeChange(event.change)) {
+      const logins = (change: Change) =>
+        cardsOf(change)
+          .map(({ login }) => login)
+          .join();
+      if (
+        describeChange(proposal.change) !== describeChange(event.change) ||
+        logins(proposal.change) !== logins(event.change)
+      ) {
         return refused(`proposal ${proposal.id} is not what the operator approved`);
       }
       if (approversOf(proposal).includes(sender.name)) {
@@ -157,4 +149,29 @@ function checkSafeMoment(
   if (change.kind !== 'upgrade' || !attempt || approvals.length + 1 < threshold) return undefined;
   const busy = laggingMembers(state, change.level).find((name) => takesPart(attempt, name));
   return busy ? late(`${busy} is in the middle of a round. Try again`) : undefined;
+}
+
+export function withProposal(
+  state: GovernanceState,
+  proposer: string,
+  change: Change,
+  id: number,
+): GovernanceState {
+  // The first release knows nothing of upgrades, so these must push out no other proposal.
+  const isUpgrade = ({ kind }: Change) => kind === 'upgrade';
+  const oldest = oldestIfFull(
+    state.proposals,
+    maxOpenProposals,
+    (each) => each.proposer === proposer && isUpgrade(each.change) === isUpgrade(change),
+  );
+  const open = withoutEntry(state.proposals, oldest?.id ?? 0);
+  const proposals = withEntry(open, id, {
+    id,
+    proposer,
+    change,
+    approvals: [],
+    withdrawnAt: new Map(),
+  });
+  const text = `${proposer} made proposal ${id}, to ${describeChange(change)}`;
+  return withOutcome({ ...state, proposals }, { kind: 'proposed', text });
 }

@@ -17,6 +17,9 @@ export const time = v.pipe(count, v.maxValue(253_402_300_799_999));
 /** Safe as it stands in a subject, a path and a terminal. */
 export const actorName = v.pipe(v.string(), v.regex(/^[a-z][a-z0-9-]{0,31}$/));
 
+/** The public half of an nkey, with which an actor logs in to NATS. */
+export const login = v.pipe(v.string(), v.regex(/^U[A-Z2-7]{55}$/));
+
 export function listOf<S extends v.GenericSchema>(
   item: S,
   maxLength: number,

@@ -1,8 +1,9 @@
+import { sha256 } from '@noble/hashes/sha2.js';
 import * as v from 'valibot';
-import { sameBytes } from '../bytes.ts';
+import { sameBytes, toHex, utf8 } from '../bytes.ts';
 import { isSigningKey } from '../crypto/signing-key.ts';
 import { withEntry } from '../maps.ts';
-import { actorName, bytes } from './fields.ts';
+import { actorName, bytes, login } from './fields.ts';
 
 /**
  * An `operator` is the login of an operator's own machine, from level 2. It follows the log, proposes
@@ -20,6 +21,8 @@ export const cardSchema = v.strictObject({
   role: v.picklist(roles),
   key: bytes(32),
   operatorKey: v.optional(bytes(32)),
+  /** From level 2. */
+  login: v.optional(login),
 });
 
 export type Card = v.InferOutput<typeof cardSchema>;
@@ -70,12 +73,29 @@ export function isFreshKey(roster: Roster, key: Uint8Array): boolean {
   return isSigningKey(key) && ![...roster.values()].some(uses);
 }
 
+export function isFreshLogin(roster: Roster, login: string): boolean {
+  return ![...roster.values()].some((member) => member.login === login);
+}
+
+/** All of a card, in one form. */
+export function cardValues({ name, role, key, operatorKey, login }: Card): Uint8Array {
+  return utf8([name, role, toHex(key), operatorKey && toHex(operatorKey), login].join('\n'));
+}
+
+/** 128 bits that stand for a card, for two people to compare. */
+export function fingerprintOf(card: Card): string {
+  return toHex(sha256(cardValues(card)).subarray(0, 16)).replace(/.{4}(?!$)/g, '$&-');
+}
+
 /** Why this card cannot join the roster, or replace its namesake there. */
 export function checkCard(roster: Roster, card: Card): string | undefined {
   const known = roster.get(card.name);
   if (known && known.role !== card.role) return `${card.name} is a ${known.role}`;
   if (!known && roster.size >= maxMembers) return `a deployment has at most ${maxMembers} actors`;
   if (!isFreshKey(roster, card.key)) return `the key of ${card.name} is malformed or already used`;
+  if (card.login && card.login !== known?.login && !isFreshLogin(roster, card.login)) {
+    return `the login of ${card.name} is already used`;
+  }
 
   const { operatorKey } = card;
   if (card.role !== 'client') return operatorKey && `${card.name} cannot have an operator`;

@@ -7,8 +7,11 @@ import { serviceName } from '../../../domain/channel/named/rules.ts';
 import type { Committee, SecretListing } from '../../../domain/deployment/listings.ts';
 import type { Status } from '../../../domain/deployment/status.ts';
 import { changeSchema } from '../../../domain/governance/change.ts';
+import { type JoinAnswer, joinRequest } from '../../../domain/governance/join-messages.ts';
+import { invitationSchema } from '../../../domain/governance/joining-state.ts';
+import type { Logins } from '../../../domain/governance/logins.ts';
 import type { Body } from '../../../domain/log/envelope.ts';
-import { actorName, anyBytes, bytes, count } from '../../../domain/log/fields.ts';
+import { actorName, anyBytes, bytes, count, login } from '../../../domain/log/fields.ts';
 import type { Card } from '../../../domain/log/roster.ts';
 import type { Behaviour } from '../../runtime/behaviour.ts';
 
@@ -39,6 +42,12 @@ export const requests = {
   ).gives<void>(),
   'tunnel.forward': takes(v.object(outbound)).gives<void>(),
   'tunnel.attach': takes(v.object({ ...outbound, seed: bytes(32) })).gives<void>(),
+  /** Waits a while for them to differ from this JSON. */
+  logins: takes(text).gives<Logins>(),
+  join: takes(v.object({ login, request: joinRequest })).gives<JoinAnswer>(),
+  // Before the founding, `up` answers these two.
+  invite: takes(invitationSchema).gives<void>(),
+  uninvite: takes(actorName).gives<void>(),
 
   // One role each.
   put: takes(
@@ -62,6 +71,7 @@ export const requests = {
   // `up`. An actor answers the first too.
   processes: takes(nothing).gives<Record<string, number>>(),
   enrol: takes(text).gives<void>(),
+  restart: takes(nothing).gives<void>(),
   trouble: takes(nothing).gives<string | undefined>(),
 };
 

@@ -1,0 +1,99 @@
+// Who may log in to the bus. A server's file is written from this, on any member's machine.
+
+import { base32 } from '@scure/base';
+import * as v from 'valibot';
+import { utf8 } from '../bytes.ts';
+import { actorName, bytes, login } from '../log/fields.ts';
+import { type Card, isFreshLogin, type Member, roles } from '../log/roster.ts';
+import { late, refused, rulesOver } from '../log/rule.ts';
+import { withMember, withOutcome } from '../log/state.ts';
+import { erasuresOwedBy } from '../sharing/erasure.ts';
+import type { JoiningState } from './joining-state.ts';
+import { cardsOf } from './proposed-cards.ts';
+
+export const loginsSchema = v.object({
+  /** A member that was admitted at level 1 has no login here until it has announced it. */
+  members: v.array(
+    v.object({ name: actorName, role: v.picklist(roles), login: v.optional(login) }),
+  ),
+  /** The names that must no longer connect. */
+  gone: v.array(actorName),
+  /** The logins on the cards that await approval. */
+  proposed: v.array(login),
+  tokens: v.array(login),
+  auditor: v.optional(login),
+});
+
+export type Logins = v.InferOutput<typeof loginsSchema>;
+
+const rule = rulesOver<JoiningState>();
+
+/** It proves that it holds the key, since one login under two names would shut one of them out. */
+export const loginAnnounced = rule(
+  'login.announced',
+  { login, proof: bytes(64), isAuditor: v.boolean() },
+  {
+    from: roles,
+    since: 2,
+    check(state, event, sender) {
+      if (event.isAuditor && sender.role !== 'dealer')
+        return refused("only the dealer has the auditor's login");
+      if (!event.isAuditor && sender.login) return late(`${sender.name} has a login`);
+      const isFresh = isFreshLogin(state.roster, event.login) && event.login !== state.auditorLogin;
+      return isFresh ? undefined : late('that login is in use');
+    },
+    describe: ({ isAuditor }) =>
+      `announced ${isAuditor ? "the auditor's" : 'its'} login to the bus`,
+    evolve(state, event, { sender, crypto }) {
+      const key = base32.decode(event.login).subarray(1, 33);
+      if (!crypto.verifyEd25519(key, loginClaim(state.deployment, sender.name), event.proof)) {
+        const text = `${sender.name} announced a login that it does not hold`;
+        return withOutcome(state, { kind: 'failed', text, level: 'warning' });
+      }
+      if (event.isAuditor) return { auditorLogin: event.login };
+      return withMember(state, { ...sender, login: event.login });
+    },
+  },
+);
+
+/** What a login's key signs in order to be announced by this member. */
+export function loginClaim(deployment: string, name: string): Uint8Array {
+  return utf8(`hushbus/1/login\n${deployment}\n${name}`);
+}
+
+export function loginsIn(state: JoiningState): Logins {
+  const proposals = [...state.proposals.values()];
+  const present = [...state.roster.values()].filter((member) => mayConnect(state, member));
+  const isPresent = (name: string) => present.some((member) => member.name === name);
+
+  // A new client must have read the log by the time that its reshare starts. One operator's
+  // approval lets it in for that, so a stolen token alone reads nothing.
+  const expected = proposals
+    .filter(({ change, approvals }) => change.kind === 'reshare' && approvals.length > 0)
+    .flatMap(({ change }) => cardsOf(change))
+    .filter((card) => card.login && !isPresent(card.name));
+  const members = [...present, ...expected].map(({ name, role, login }: Card) => ({
+    name,
+    role,
+    login,
+  }));
+
+  return {
+    members,
+    gone: [...state.roster.keys()].filter((name) => !members.some((each) => each.name === name)),
+    proposed: proposals
+      .flatMap(({ change }) => cardsOf(change))
+      .flatMap((card) => card.login ?? []),
+    tokens: [...state.invitations.keys()],
+    auditor: state.auditorLogin,
+  };
+}
+
+/** A frozen or excluded client stays, since its machine may have to carry its operator's approval. */
+function mayConnect(state: JoiningState, { name, role, stopped }: Member): boolean {
+  if (stopped === 'removed') return false;
+  const { seats, jobs } = state.sharing;
+  if (role !== 'client' || seats.has(name)) return true;
+  const isIncoming = jobs.some(({ task }) => task.kind === 'reshare' && task.indices.has(name));
+  return isIncoming || erasuresOwedBy(state, name).length > 0;
+}
