@@ -60,7 +60,7 @@ export async function exportLogTo(options: Caller, save: (content: Content) => v
 }
 
 async function checkpointed(options: Caller, names: string[]): Promise<Extent> {
-  const { name, ...extent } = await ask(options, names, 'checkpoint', null);
+  const { name, ...extent } = await ask({ ...options, onDemand: false }, names, 'checkpoint', null);
   return { path: join(options.dir.actor(name), logFileName), ...extent };
 }
 

@@ -5,7 +5,7 @@ import { NotRunningError } from '../actors/host/control/client.ts';
 import type { ActorCard } from '../config/card.ts';
 import { actorNames, readCard, withLogin } from '../config/card.ts';
 import type { Committee } from '../domain/deployment/listings.ts';
-import { HushbusError, messageOf } from '../domain/errors.ts';
+import { failureCodeOf, HushbusError } from '../domain/errors.ts';
 import { highestLevel } from '../domain/log/level.ts';
 import type { Card, Role } from '../domain/log/roster.ts';
 import { checkCommittee, describeTolerance } from '../domain/sharing/committee.ts';
@@ -46,7 +46,7 @@ export async function admitActor(options: ProposingOptions & { card?: string }, 
   const isDone = await proposing.then(
     (isMade) => enrol(options, card).then(() => isMade),
     async (error: unknown) => {
-      if (!options.card || messageOf(error).includes('is not complete')) await enrol(options, card);
+      if (!options.card || failureCodeOf(error) === 'incomplete') await enrol(options, card);
       throw error;
     },
   );
@@ -161,7 +161,7 @@ function checkNames({ clients, roles }: Committee, added: string[], removed: str
 async function awaitStart(options: Caller, name: string): Promise<void> {
   for (const deadline = performance.now() + startPatienceMs; performance.now() < deadline; ) {
     try {
-      return void (await ask(options, [name], 'committee', null));
+      return void (await ask({ ...options, onDemand: false }, [name], 'committee', null));
     } catch (error) {
       if (!(error instanceof NotRunningError)) throw error;
       options.observer?.progress(`waiting for ${name} to start`);

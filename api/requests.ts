@@ -1,9 +1,9 @@
-// How an operation reaches the running actors of a folder.
+// How an operation reaches the actors of a folder.
 
-import { call, NotRunningError } from '../actors/host/control/client.ts';
+import { call } from '../actors/host/control/client.ts';
 import type { ArgumentOf, RequestName, ResultOf } from '../actors/host/control/requests.ts';
 import type { Folder } from '../config/folder.ts';
-import { HushbusError } from '../domain/errors.ts';
+import { failureCodeOf, HushbusError } from '../domain/errors.ts';
 import { needsLevel } from '../domain/log/level.ts';
 import type { Role } from '../domain/log/roster.ts';
 import { listed } from '../domain/text.ts';
@@ -14,6 +14,11 @@ export interface Caller {
   /** In milliseconds. */
   readonly timeout: number;
   readonly observer?: Observer;
+  /**
+   * How long an actor that had to be started waits for the next request, in milliseconds, while
+   * this process lives. A server passes Infinity. With `false`, none is started.
+   */
+  readonly onDemand?: number | false;
 }
 
 /** Operations print nothing. A caller that wants to know what they are doing gives one of these. */
@@ -37,27 +42,47 @@ export function localActors(dir: Folder, roles: readonly Role[]): string[] {
   throw new HushbusError(`this needs a ${listed(roles, 'or')}, and ${dir.root} has none`, 'usage');
 }
 
-/** Sends a request to the first of these actors that is running. */
+/**
+ * Sends a request to the first of these actors that is running. If none is, and the bus is
+ * elsewhere, it starts the first on demand.
+ */
 export async function ask<K extends RequestName>(
-  { dir, timeout, observer }: Caller,
+  caller: Caller,
   names: readonly string[],
   request: K,
   argument: ArgumentOf<K>,
 ): Promise<ResultOf<K>> {
+  const { dir, timeout, observer } = caller;
   const options = { timeoutMs: timeout, progress: observer?.progress };
-  let notRunning: unknown;
-  for (const name of names) {
-    dir.requireActor(name);
-    try {
-      return await call({ name, socket: dir.socket(name) }, request, argument, options);
-    } catch (error) {
-      if (!(error instanceof NotRunningError)) throw await explained(dir, error);
-      notRunning ??= error;
-    } finally {
-      observer?.progress('');
+  const deadline = performance.now() + timeout;
+  for (;;) {
+    let absence: unknown;
+    for (const name of names) {
+      dir.requireActor(name);
+      try {
+        return await call({ name, socket: dir.socket(name) }, request, argument, options);
+      } catch (error) {
+        const isAbsent =
+          failureCodeOf(error) === 'not-running' || failureCodeOf(error) === 'stopping';
+        if (!isAbsent) throw await explained(dir, error);
+        absence ??= error;
+      } finally {
+        observer?.progress('');
+      }
     }
+
+    const [name] = names;
+    if (!name || caller.onDemand === false || performance.now() >= deadline) throw absence;
+    const { startOnDemand } = await import('./on-demand/start.ts');
+    const wanted = {
+      dir,
+      name,
+      idleMs: caller.onDemand,
+      isStopping: failureCodeOf(absence) === 'stopping',
+    };
+    observer?.progress(`starting ${name}`);
+    if (!(await startOnDemand(wanted, deadline))) throw absence;
   }
-  throw notRunning;
 }
 
 /** For what is only of interest: it gives undefined unless the answer comes soon. */
@@ -74,7 +99,9 @@ export function peek<K extends 'trouble' | 'processes' | 'proxy' | 'address'>(
 async function explained(dir: Folder, error: unknown): Promise<unknown> {
   if (!(error instanceof HushbusError) || error.kind === 'usage') return error;
   const cause = await peek(dir.supervisor, 'trouble', null, 500);
-  return cause ? new HushbusError(`${cause}: ${error.message}`) : error;
+  return cause
+    ? new HushbusError(`${cause}: ${error.message}`, error.kind, error.failureCode)
+    : error;
 }
 
 /** Throws, with the way out, unless the deployment is at this level or a higher one. */

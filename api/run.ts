@@ -9,6 +9,7 @@ import { systemClock } from '../actors/runtime/clock.ts';
 import { folderDisk } from '../actors/runtime/disk.ts';
 import type { RunningActor } from '../actors/start.ts';
 import { startActor } from '../actors/start.ts';
+import type { CascadeOptions } from '../actors/transport/cascade/world.ts';
 import { NatsBus } from '../bus/nats-bus.ts';
 import type { Address } from '../config/address.ts';
 import { readCard } from '../config/card.ts';
@@ -20,7 +21,8 @@ import { loadFounding } from '../config/founding-file.ts';
 import { native } from '../domain/crypto/native.ts';
 import { loadSodium } from '../domain/crypto/sodium.ts';
 import { readFounding } from '../domain/deployment/founding.ts';
-import { HushbusError } from '../domain/errors.ts';
+import type { Role } from '../domain/log/roster.ts';
+import { takingOver } from './on-demand/take-over.ts';
 
 /** Runs one actor in this process until `stop` resolves. Its diagnostics go to standard error. */
 export async function runActor(
@@ -29,27 +31,7 @@ export async function runActor(
   metrics: Address | undefined,
   stop: Promise<void>,
 ): Promise<void> {
-  const config = loadConfig(dir);
-
-  // The socket is the lock, so it is taken before anything in the folder is touched.
-  let offer: (handlers: Handlers) => void = () => {};
-  const handlers = new Promise<Handlers>((resolve) => {
-    offer = resolve;
-  });
-  let postpone = punctually;
-  const control = await serveRequests(dir.socket(name), handlers, (ms, expire) =>
-    postpone(ms, expire),
-  ).catch((error: unknown) => {
-    throw error instanceof AlreadyRunningError
-      ? new HushbusError(`${name} is already running`)
-      : error;
-  });
-
-  try {
-    const running = await start(dir, config, name);
-    const { actor } = running;
-    postpone = (ms, expire) =>
-      actor.patience.postpone(ms, [...actor.state.sharing.seats.keys()], expire);
+  await hostActor(dir, name, { isOnDemand: false }, async (running, offer, config) => {
     const dashboard = await dashboardHandlers(running, dir, config);
     offer({
       ...running.handlers,
@@ -64,14 +46,58 @@ export async function runActor(
 
     const cause = await Promise.race([stop, running.failed]);
     if (cause instanceof Error) throw cause;
+  });
+}
+
+/** Runs an actor until `work` ends. Requests wait until that offers the handlers for them. */
+export async function hostActor(
+  dir: Folder,
+  name: string,
+  { isOnDemand }: { isOnDemand: boolean },
+  work: (
+    running: RunningActor,
+    offer: (handlers: Handlers) => void,
+    config: Config,
+  ) => Promise<void>,
+): Promise<void> {
+  const config = loadConfig(dir);
+
+  // The socket is the lock, so it is taken before anything in the folder is touched.
+  let offer: (handlers: Handlers) => void = () => {};
+  const handlers = new Promise<Handlers>((resolve) => {
+    offer = resolve;
+  });
+  let postpone = punctually;
+  const lock = () =>
+    serveRequests(dir.socket(name), handlers, (ms, expire) => postpone(ms, expire));
+  const control = await (isOnDemand ? lock() : takingOver(dir, name, lock)).catch(
+    (error: unknown) => {
+      throw error instanceof AlreadyRunningError
+        ? new AlreadyRunningError(`${name} is already running`)
+        : error;
+    },
+  );
+
+  try {
+    const running = await start(dir, config, name, isOnDemand);
+    const { actor } = running;
+    postpone = (ms, expire) =>
+      actor.patience.postpone(ms, [...actor.state.sharing.seats.keys()], expire);
+    await work(running, offer, config);
     await running.stop();
-    await running.actor.world.bus.close();
+    if (isOnDemand) await control.drain();
+    await actor.world.bus.close();
   } finally {
     control.close();
   }
 }
 
-async function start(dir: Folder, config: Config, name: string): Promise<RunningActor> {
+async function start(
+  dir: Folder,
+  config: Config,
+  name: string,
+  isOnDemand: boolean,
+): Promise<RunningActor> {
   const logger = pino(
     {
       level: config.log_level,
@@ -87,6 +113,12 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
   const founding = loadFounding(dir, config);
   const { role } = readCard(dir.card(name)).member;
   const { socks_port, exit_allow: exitAllow, upstream } = config.cascade;
+  const cascade: CascadeOptions = {
+    settings: config.cascade.settings,
+    dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
+    proxyPort:
+      role === 'user' ? (socks_port[usersInOrder(dir, founding).indexOf(name)] ?? 0) : undefined,
+  };
   const held = loginsHeldBy(dir, config, name, role);
   return startActor(
     {
@@ -101,22 +133,21 @@ async function start(dir: Folder, config: Config, name: string): Promise<Running
       random: randomBytes,
       logger,
       settings: {
+        isOnDemand,
         drills: config.drills,
         renewEveryMs: config.sharing.renew_every,
         renewWaitMs: config.sharing.renew_wait,
         roundTimeoutMs: config.sharing.round_timeout,
-        cascade: {
-          settings: config.cascade.settings,
-          dial: (target, signal) => dialTcp({ exitAllow, upstream }, target, signal),
-          proxyPort:
-            role === 'user'
-              ? (socks_port[usersInOrder(dir, founding).indexOf(name)] ?? 0)
-              : undefined,
-        },
+        cascade: isOnDemand ? cascadeOnDemand(role, cascade) : cascade,
       },
     },
     (actor) => [joining(actor, held)],
   );
+}
+
+/** It may end at any moment, so it keeps no channel that the cascade's rounds would wait for. */
+function cascadeOnDemand(role: Role, { settings, dial }: CascadeOptions) {
+  return role === 'user' ? { dial, settings: { ...settings, standingChannels: 0 } } : undefined;
 }
 
 /** Other roles never load the web server. */

@@ -34,7 +34,7 @@ export async function secretsOf(caller: Caller): Promise<SecretListing[]> {
 
 /** Says what was done. */
 export async function renewShares(caller: Caller): Promise<string> {
-  return ask(caller, localActors(caller.dir, ['dealer', 'client']), 'renew', null);
+  return ask(caller, localActors(caller.dir, ['dealer', 'operator', 'client']), 'renew', null);
 }
 
 export async function putSecret(options: PutOptions, given: string, bytes: Uint8Array) {

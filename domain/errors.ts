@@ -1,3 +1,18 @@
+/** They cross the control socket, so none changes its meaning. */
+export const failureCodes = [
+  'no-secret',
+  'not-reader',
+  /** A right was taken away, and too few clients have read that. */
+  'incomplete',
+  'not-running',
+  /** An actor that ran on demand is ending. It did nothing for this request. */
+  'stopping',
+  /** An actor of the first release failed, which gives no code. */
+  'unknown',
+] as const;
+
+export type FailureCode = (typeof failureCodes)[number];
+
 /**
  * A failure with a message fit to show: it names the cause and, where there is one, the way out.
  * `usage` means that the request or the configuration is wrong, so trying again will not help.
@@ -5,15 +20,22 @@
 export class HushbusError extends Error {
   override readonly name: string = 'HushbusError';
   readonly kind: 'failed' | 'usage';
+  /** Only for hushbus's own use, and only on a failure that some caller acts on. */
+  declare readonly failureCode?: FailureCode;
 
-  constructor(message: string, kind: 'failed' | 'usage' = 'failed') {
+  constructor(message: string, kind: 'failed' | 'usage' = 'failed', code?: FailureCode) {
     super(message);
     this.kind = kind;
+    if (code) this.failureCode = code;
   }
 }
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
+}
+
+export function failureCodeOf(error: unknown): FailureCode | undefined {
+  return error instanceof HushbusError ? error.failureCode : undefined;
 }
 
 /** The `code` of a system error, such as ENOENT. */

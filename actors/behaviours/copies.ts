@@ -59,7 +59,11 @@ export async function awaitCopies(
     const state = revocation
       ? `. That is made, but is not complete: ${count}, so the rest could still act as before`
       : `, but ${count}, so it could yet be lost with the bus`;
-    throw new HushbusError(`${news}${state}. Start ${listed([...silent], 'or')}.`);
+    throw new HushbusError(
+      `${news}${state}. Start ${listed([...silent], 'or')}.`,
+      'failed',
+      revocation && 'incomplete',
+    );
   } finally {
     stop();
   }

@@ -18,7 +18,11 @@ export const missingClientsMs = 3000;
 export function findSecret(actor: Actor, name: string): Secret {
   const secret = secretNamed(actor.state, name);
   if (secret) return secret;
-  throw new HushbusError(`there is no secret named ${quoted(name)}. \`hushbus list\` names them.`);
+  throw new HushbusError(
+    `there is no secret named ${quoted(name)}. \`hushbus list\` names them.`,
+    'failed',
+    'no-secret',
+  );
 }
 
 /** Throws, before anything is written, if too few clients are there for the task. */

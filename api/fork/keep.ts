@@ -11,6 +11,7 @@ import { listed, quoted } from '../../domain/text.ts';
 import { failureWith } from '../copies/fold.ts';
 import { Sources } from '../copies/sources.ts';
 import { holdingFolder } from '../folder-lock.ts';
+import { takingOver } from '../on-demand/take-over.ts';
 import {
   addLocalActors,
   type Comparison,
@@ -129,10 +130,12 @@ function holdingActors<T>(dir: Folder, work: () => Promise<T>): Promise<T> {
     const locks: { close(): void }[] = [];
     try {
       for (const name of dir.localActors()) {
-        const lock = await serveRequests(dir.socket(name), {}).catch((error: unknown) => {
-          if (!(error instanceof AlreadyRunningError)) throw error;
-          throw new HushbusError(`${name} is running. Stop every actor first.`);
-        });
+        const lock = await takingOver(dir, name, () => serveRequests(dir.socket(name), {})).catch(
+          (error: unknown) => {
+            if (!(error instanceof AlreadyRunningError)) throw error;
+            throw new HushbusError(`${name} is running. Stop every actor first.`);
+          },
+        );
         locks.push(lock);
       }
       return await work();

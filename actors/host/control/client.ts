@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf, HushbusError, messageOf } from '../../../domain/errors.ts';
+import { codeOf, failureCodes, HushbusError, messageOf } from '../../../domain/errors.ts';
 import { withAddress } from './address.ts';
 import { controlVersion, readFrames, writeFrame } from './frames.ts';
 import type { ArgumentOf, RequestName, ResultOf } from './requests.ts';
@@ -20,7 +20,11 @@ interface CallOptions {
 
 export class NotRunningError extends HushbusError {
   constructor(name: string) {
-    super(`${name} is not running. Start it with \`hushbus up\` or \`hushbus run ${name}\`.`);
+    super(
+      `${name} is not running. Start it with \`hushbus up\` or \`hushbus run ${name}\`.`,
+      'failed',
+      'not-running',
+    );
   }
 }
 
@@ -60,8 +64,9 @@ export async function call<K extends RequestName>(
         }
         // Only the folder's owner can answer, and its handlers are typed by the same table.
         if (frame.kind === 'result') resolve(frame.value as ResultOf<K>);
-        if (frame.kind === 'error')
-          reject(new HushbusError(frame.message, frame.usage ? 'usage' : 'failed'));
+        if (frame.kind !== 'error') return;
+        const code = failureCodes.find((each) => each === (frame.code ?? 'unknown'));
+        reject(new HushbusError(frame.message, frame.usage ? 'usage' : 'failed', code));
       });
       writeFrame(socket, { kind: 'request', version: controlVersion, command, args, timeoutMs });
     });

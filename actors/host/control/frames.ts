@@ -16,7 +16,8 @@ export type Frame =
   /** `postponed`: the time is up, but the actor waits on, since data is still moving. */
   | { kind: 'progress'; text: string; postponed?: boolean }
   | { kind: 'result'; value: unknown }
-  | { kind: 'error'; message: string; usage: boolean };
+  /** The first release sends no `code`. A later one may send one that this does not know. */
+  | { kind: 'error'; message: string; usage: boolean; code?: string };
 
 const packr = new Packr({ useRecords: false, mapsAsObjects: true });
 
@@ -67,7 +68,7 @@ export function readFrames(
 
 /** By hand, since loading the schema library would slow every command. */
 function frameOf(decoded: unknown): Frame {
-  const { kind, version, command, args, timeoutMs, text, value, message, usage, postponed } =
+  const { kind, version, command, args, timeoutMs, text, value, message, usage, code, postponed } =
     Object.fromEntries<unknown>(Object.entries(decoded ?? {}));
 
   if (kind === 'request' && typeof command === 'string' && typeof timeoutMs === 'number') {
@@ -77,7 +78,12 @@ function frameOf(decoded: unknown): Frame {
     return { kind, text, postponed: postponed === true };
   if (kind === 'result') return { kind, value };
   if (kind === 'error' && typeof message === 'string')
-    return { kind, message, usage: usage === true };
+    return {
+      kind,
+      message,
+      usage: usage === true,
+      code: typeof code === 'string' ? code : undefined,
+    };
   throw malformed();
 }
 

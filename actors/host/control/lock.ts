@@ -8,11 +8,17 @@ import { codeOf } from '../../../domain/errors.ts';
 import { withAddress } from './address.ts';
 import { dial } from './client.ts';
 
+interface Lock {
+  /** Lets another process have the path. Connections that were already made are still accepted. */
+  release(): void;
+  close(): void;
+}
+
 const attempts = 20;
 const backlog = 4096;
 
 /**
- * Listens at `path` unless another live process does. Returns a way to stop, or undefined.
+ * Listens at `path` unless another live process does. Undefined if one does.
  *
  * Removing a dead process's socket and binding anew would let two that start together both
  * succeed. So each first listens under a name of its own, and moves that to `path` only if it
@@ -21,7 +27,7 @@ const backlog = 4096;
 export async function listenAlone(
   path: string,
   accept: (socket: Socket) => void,
-): Promise<(() => void) | undefined> {
+): Promise<Lock | undefined> {
   for (let attempt = 1; attempt <= attempts; attempt++) {
     const own = `${path}.${randomBytes(4).toString('hex')}`;
     const server = createServer(accept);
@@ -39,9 +45,16 @@ export async function listenAlone(
       rmSync(own, { force: true });
     }
     if (holding) {
-      return () => {
-        rmSync(path, { force: true });
-        server.close();
+      const release = () => {
+        if (holding) rmSync(path, { force: true });
+        holding = false;
+      };
+      return {
+        release,
+        close() {
+          release();
+          server.close();
+        },
       };
     }
     await sleep(Math.random() * 20 * attempt);

@@ -68,6 +68,9 @@ export const requests = {
   proxy: takes(nothing).gives<{ port?: number; problem?: string }>(),
   address: takes(nothing).gives<string>(),
 
+  // An actor that runs on demand, which then makes way for another.
+  retire: takes(nothing).gives<void>(),
+
   // `up`. An actor answers the first too.
   processes: takes(nothing).gives<Record<string, number>>(),
   enrol: takes(text).gives<void>(),

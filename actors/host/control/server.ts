@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as v from 'valibot';
-import { HushbusError, messageOf } from '../../../domain/errors.ts';
+import { failureCodeOf, HushbusError, messageOf } from '../../../domain/errors.ts';
 import { quoted } from '../../../domain/text.ts';
 import { controlVersion, type Frame, readFrames, writeFrame } from './frames.ts';
 import { listenAlone } from './lock.ts';
@@ -10,6 +11,13 @@ import { requests } from './requests.ts';
 
 export class AlreadyRunningError extends HushbusError {}
 
+interface ControlServer {
+  /** Gives up the socket, and waits until all who had connected have their answers. */
+  drain(): Promise<void>;
+  close(): void;
+}
+
+const drainMs = 25;
 const maxCallers = 2048;
 /** Of the requests in hand and the answers not yet read. Small requests are always taken. */
 const maxHeldBytes = 128 * 2 ** 20;
@@ -37,12 +45,12 @@ export async function serveRequests(
   path: string,
   handlers: Handlers | Promise<Handlers>,
   postpone = punctually,
-): Promise<{ close(): void }> {
+): Promise<ControlServer> {
   /** Each with the size of its request. */
   const callers = new Map<Socket, number>();
   const heldBytes = () =>
     [...callers].reduce((sum, [each, bytes]) => sum + bytes + each.writableLength, 0);
-  const stop = await listenAlone(path, (socket) => {
+  const lock = await listenAlone(path, (socket) => {
     socket.on('error', () => {});
     if (callers.size >= maxCallers) return refuse(socket, `${maxCallers} requests are in hand`);
     callers.set(socket, 0);
@@ -54,11 +62,17 @@ export async function serveRequests(
       return hasRoom;
     });
   });
-  if (!stop) throw new AlreadyRunningError(`another process is already using ${dirname(path)}`);
+  if (!lock) throw new AlreadyRunningError(`another process is already using ${dirname(path)}`);
 
   return {
+    async drain() {
+      lock.release();
+      const deadline = performance.now() + requestTimeoutMs;
+      do await sleep(drainMs);
+      while (callers.size > 0 && performance.now() < deadline);
+    },
     close() {
-      stop();
+      lock.close();
       for (const socket of callers.keys()) socket.destroy();
     },
   };
@@ -66,7 +80,12 @@ export async function serveRequests(
 
 /** What the caller still sends is dropped, so that it gets to read the answer. */
 function refuse(socket: Socket, cause: string): void {
-  writeFrame(socket, { kind: 'error', message: `${cause}. Try again later.`, usage: false });
+  writeFrame(socket, {
+    kind: 'error',
+    message: `${cause}. Try again later.`,
+    usage: false,
+    code: '',
+  });
   socket.removeAllListeners('data').resume().end();
   socket.setTimeout(requestTimeoutMs, () => socket.destroy());
 }
@@ -97,7 +116,8 @@ function serve(
   };
   const fail = (error: unknown) => {
     const usage = error instanceof HushbusError && error.kind === 'usage';
-    answer({ kind: 'error', message: messageOf(error), usage });
+    const code = failureCodeOf(error) ?? '';
+    answer({ kind: 'error', message: messageOf(error), usage, code });
   };
 
   socket.on('close', () => {

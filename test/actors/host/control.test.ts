@@ -2,13 +2,15 @@ import { rejects } from 'node:assert';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readdirSync, statSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { call, dial } from '../../../actors/host/control/client.ts';
+import { writeFrame } from '../../../actors/host/control/frames.ts';
 import { AlreadyRunningError, serveRequests } from '../../../actors/host/control/server.ts';
 import { sameBytes } from '../../../domain/bytes.ts';
-import { HushbusError } from '../../../domain/errors.ts';
+import { failureCodeOf, HushbusError } from '../../../domain/errors.ts';
 import { eventually } from '../../support/eventually.ts';
 import { seededRandom } from '../../support/random.ts';
 import { scratchFolder } from '../../support/scratch.ts';
@@ -47,6 +49,24 @@ test('errors cross with their kind; unknown handlers and oversized frames are na
   await rejects(call(target, 'toString', {}, patient), /no command "toString"/);
   await rejects(call(target, 'verify', {}, patient), /over the limit/);
   await rejects(call(target, 'renew', new Uint8Array(2 ** 25), patient), /over the limit/);
+});
+
+test("a failure's code crosses, and one from the first release is marked as having none", async () => {
+  const target = await serving({
+    renew: () => Promise.reject(new HushbusError('in any words', 'failed', 'incomplete')),
+    verify: () => Promise.reject(new HushbusError('it is not complete')),
+  });
+  const codeFrom = (to, request) => call(to, request, null, patient).catch(failureCodeOf);
+  assert.is(await codeFrom(target, 'renew'), 'incomplete');
+  assert.is(await codeFrom(target, 'verify'), undefined);
+
+  const old = newTarget();
+  const server = createServer((socket) => {
+    writeFrame(socket.resume(), { kind: 'error', message: 'no', usage: false });
+  });
+  await once(server.listen(old.socket), 'listening');
+  assert.is(await codeFrom(old, 'renew'), 'unknown');
+  server.close();
 });
 
 test('an argument that does not fit the table reaches no handler', async () => {
