@@ -1,12 +1,13 @@
 // 3 of 5, with every actor 40 ms from the server on a link of 2 Mbit/s.
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { slowDeployment } from '../support/slow-deployment.ts';
+import { distantDeployment } from '../support/distant-deployment.ts';
 import { median, medianOf, report, timed } from './measure.ts';
 
 const [mebibytes = 4, delayMs = 40, mbitPerSecond = 2] = process.argv.slice(2).map(Number);
 const secrets = { small: randomBytes(400), large: randomBytes(mebibytes * 2 ** 20) };
-const deployment = await slowDeployment({});
+const link = { delayMs, mbitPerSecond };
+const deployment = await distantDeployment(['--mixes', 0], link, { 'client-1': link });
 
 const getMs = (name) =>
   timed(async () => {
@@ -14,13 +15,10 @@ const getMs = (name) =>
   });
 
 try {
-  deployment.reshape({ delayMs, mbitPerSecond });
   await deployment.put('small', secrets.small);
-  // Actors measure their links every 5 s, and believe a longer delay at the third time.
-  await sleep(15_000);
-  const link = `${delayMs} ms, ${mbitPerSecond} Mbit/s`;
-  report(`${link}: the first small \`get\`, s`, (await getMs('small')) / 1000);
-  report(`${link}: a small \`get\`, s`, (await medianOf(3, () => getMs('small'))) / 1000);
+  const label = `${delayMs} ms, ${mbitPerSecond} Mbit/s`;
+  report(`${label}: the first small \`get\`, s`, (await getMs('small')) / 1000);
+  report(`${label}: a small \`get\`, s`, (await medianOf(3, () => getMs('small'))) / 1000);
 
   const { carried } = deployment.relays['client-1'];
   const bytesBefore = carried.down;

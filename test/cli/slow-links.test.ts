@@ -2,17 +2,24 @@
 import { randomBytes } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { distantDeployment } from '../support/distant-deployment.ts';
 import { eventually } from '../support/eventually.ts';
-import { slowDeployment } from '../support/slow-deployment.ts';
 
 const slow = { delayMs: 40, mbitPerSecond: 2 };
-const clients = ['client-1', 'client-2', 'client-3'];
+const fast = { delayMs: 0 };
 const [small, large] = [randomBytes(400), randomBytes(2 ** 20)];
 let d;
 
 test.before(async () => {
   const settings = (text) => text.replace(/round_timeout = .*/, 'round_timeout = "2s"');
-  d = await slowDeployment({ clients: 3, threshold: 2, settings });
+  const own = { dealer: fast, 'client-2': fast, 'client-3': fast };
+  d = await distantDeployment(
+    ['--clients', 3, '--threshold', 2, '--mixes', 0, '--users', 1],
+    fast,
+    own,
+    settings,
+  );
+  await eventually(async () => (await d.status()).healthy);
   await d.put('small', small);
 });
 test.after(() => d?.stop());
@@ -32,8 +39,8 @@ test('with every link slow, a put outlasts its --timeout, and a small get passes
 });
 
 test('those on fast links wait for clients that are still reading', async () => {
-  d.reshape({ delayMs: 0 }, ['dealer', 'user-1', 'client-1']);
-  d.reshape({ delayMs: 40, mbitPerSecond: 1 }, clients.slice(1));
+  d.reshape(fast, ['dealer', 'rest']);
+  d.reshape({ delayMs: 40, mbitPerSecond: 1 }, ['client-2', 'client-3']);
   const before = d.relays['client-2'].carried.down;
   const putting = d.ok(['put', 'second', '--timeout', '4s'], { input: large });
   await eventually(() => d.relays['client-2'].carried.down - before > 60_000);

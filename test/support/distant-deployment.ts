@@ -1,48 +1,54 @@
-import { once } from 'node:events';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { startServer } from '../../bus/server.ts';
-import { obtainServer } from '../../bus/server-binary.ts';
+import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { loadConfig } from '../../config/config.ts';
-import { writeOwnServerConfig } from '../../config/servers.ts';
 import { delayRelay } from './delay-relay.ts';
-import { deploymentAt, withoutDashboard } from './deployment.ts';
+import { deploymentAt } from './deployment.ts';
 import { eventually } from './eventually.ts';
+
+const except = (names) => names.flatMap((name) => ['--except', name]);
 
 /**
  * A running deployment whose every actor reaches NATS over `link`, except that each actor named in
- * `own` has the link given there. `stop` ends all of it.
+ * `own` has the link given there. The dashboard runs only if it is named. `relays` has the links:
+ * one for each of those, one for the `rest`, and one for a `command` that dials NATS itself.
+ * `settings` may change the text of hushbus.toml. `stop` ends all of it.
  */
-export async function distantDeployment(initFlags, link, own = {}) {
+export async function distantDeployment(initFlags, link, own = {}, settings = (text) => text) {
   const deployment = deploymentAt();
   const { dir } = deployment.caller;
   await deployment.ok(['init', ...initFlags]);
   const { port } = loadConfig(dir).nats;
-  const server = startServer(await obtainServer(), writeOwnServerConfig(dir, port), () => {});
-  process.once('exit', () => server.process.kill('SIGKILL'));
-  await server.ready;
+  const host = deploymentAt();
+  cpSync(deployment.dir, host.dir, { recursive: true });
+  await host.up(...except(dir.localActors()));
 
-  const relays = [];
-  const config = readFileSync(dir.config, 'utf8');
+  const relays = {};
+  const config = settings(readFileSync(dir.config, 'utf8'));
   // An actor reads the file once, as it starts.
-  const route = async (shape) => {
-    relays.push(await delayRelay(port, shape));
-    const urls = `urls = ["nats://127.0.0.1:${relays.at(-1).port}"]`;
+  const route = async (name, shape) => {
+    relays[name] = await delayRelay(port, shape);
+    const urls = `urls = ["nats://127.0.0.1:${relays[name].port}"]`;
     writeFileSync(dir.config, config.replace(`\nport = ${port}\n`, `\n${urls}\n`));
   };
 
-  await route(link);
-  const apart = Object.keys(own).flatMap((name) => ['--except', name]);
-  const running = [await deployment.up(...withoutDashboard, ...apart)];
+  await route('rest', link);
+  const running = [await deployment.up(...except(['dashboard', ...Object.keys(own)]))];
   for (const [name, shape] of Object.entries(own)) {
-    await route(shape);
+    await route(name, shape);
     running.push(deployment.spawn(['run', name]));
     await eventually(() => existsSync(dir.socket(name)), 60_000);
   }
+  await route('command', link);
 
-  deployment.stop = async () => {
-    await Promise.all(running.map((each) => each.stop()));
-    await Promise.all(relays.map((relay) => relay.close()));
-    if (server.process.kill()) await once(server.process, 'exit');
-  };
-  return deployment;
+  return Object.assign(deployment, {
+    relays,
+    /** Gives these links a shape, or all of them. */
+    reshape(shape, names = Object.keys(relays)) {
+      for (const name of names) relays[name].reshape(shape);
+    },
+    async stop() {
+      await Promise.all(running.map((each) => each.stop()));
+      await Promise.all(Object.values(relays).map((relay) => relay.close()));
+      await host.down();
+    },
+  });
 }
