@@ -1,6 +1,7 @@
 import { waitingFor } from '../domain/deployment/status.ts';
 import { HushbusError } from '../domain/errors.ts';
 import type { Role } from '../domain/log/roster.ts';
+import { keyListing, keyMaker } from './behaviours/keys.ts';
 import { commonHandlers } from './behaviours/maintenance.ts';
 import { reader } from './behaviours/recover.ts';
 import { observeStatus } from './behaviours/status.ts';
@@ -63,6 +64,7 @@ export function startActor(
 
   const sets = [
     commonHandlers(actor, settings),
+    keyListing(actor),
     ...behaviours.map(({ handlers }) => handlers ?? {}),
   ];
   const guarded = sets
@@ -109,13 +111,18 @@ function dutiesOf(
   const { cascade } = settings;
   switch (role) {
     case 'dealer':
-      return [dealer(actor)];
+      return [dealer(actor), keyMaker(actor)];
     case 'client':
       return client(actor, settings, links);
     case 'user': {
       const part = cascade && userCascade(actor, cascade);
       const routes = { direct: links.ask, viaCascade: part?.viaCascade };
-      return [reader(actor, settings, routes), dealer(actor), ...(part?.behaviours ?? [])];
+      return [
+        reader(actor, settings, routes),
+        dealer(actor),
+        keyMaker(actor),
+        ...(part?.behaviours ?? []),
+      ];
     }
     case 'mix':
       return cascade ? mixRole(actor, cascade) : [];

@@ -99,7 +99,8 @@ export async function recoverAll(
   const here =
     options.as === undefined ? localActors(options.dir, ['user', 'client']) : [options.as];
   const listings = await ask(options, here, 'list', null);
-  const secrets = new Map(given.map((name) => [name, requireAmong(listings, name)]));
+  const secrets = new Map<string, SecretListing>();
+  for (const name of given) secrets.set(name, await requireAmong(options, here, listings, name));
   const names = [...new Set([...secrets.values()].map(({ name }) => name))];
   const reader = await readerAmong(options, here, [...secrets.values()]);
 
@@ -221,12 +222,29 @@ export async function lookUpSecret(caller: Caller, actors: readonly string[], na
 }
 
 async function requireSecret(caller: Caller, actors: readonly string[], name: string) {
-  return requireAmong(await ask(caller, actors, 'list', { like: name }), name);
+  return requireAmong(caller, actors, await ask(caller, actors, 'list', { like: name }), name);
 }
 
-function requireAmong(listings: readonly SecretListing[], name: string): SecretListing {
+async function requireAmong(
+  caller: Caller,
+  actors: readonly string[],
+  listings: readonly SecretListing[],
+  name: string,
+): Promise<SecretListing> {
   const secret = matchName(listings, name);
   if (secret) return secret;
+
+  // An actor of the first release does not know this request, and has no keys.
+  const keys = await ask(caller, actors, 'keys', null).catch(() => []);
+  const key = matchName(
+    keys.map(({ listing }) => listing),
+    name,
+  );
+  if (key) {
+    throw new HushbusError(
+      `${quoted(key.name)} is a key, which is never put together. \`hushbus key --help\` says what can be done with it.`,
+    );
+  }
 
   const [near] = lookAlikes(listings, name);
   const hint = near ? `There is ${quoted(near.name)}.` : '`hushbus list` names them.';

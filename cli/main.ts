@@ -11,6 +11,7 @@ const commands: Commands = {
   exec: async () => (await import('./commands/exec.ts')).exec,
   list: async () => (await import('./commands/list.ts')).list,
   delete: async () => (await import('./commands/delete.ts')).deleteCommand,
+  key: async () => (await import('./commands/key.ts')).key,
   renew: async () => (await import('./commands/renew.ts')).renew,
   verify: async () => (await import('./commands/verify.ts')).verify,
   corrupt: async () => (await import('./commands/corrupt.ts')).corrupt,

@@ -1,26 +1,24 @@
-// Gets t good shares for each of a batch of open recoveries.
+// Gets t good answers for each of a batch of open recoveries, or for one use of a key.
 
 import { setMaxListeners } from 'node:events';
 import type { Signer } from '../../domain/crypto/provider.ts';
 import { HushbusError, messageOf } from '../../domain/errors.ts';
+import { verifyingSharesOf } from '../../domain/keys/keys.ts';
 import { decode } from '../../domain/log/codec.ts';
-import { isValidShare } from '../../domain/sharing/commitments.ts';
-import type { Share } from '../../domain/sharing/polynomial.ts';
-import { decodeShares, lagrangeWeights, weightedSum } from '../../domain/sharing/polynomial.ts';
 import { isPresent } from '../../domain/sharing/rounds/plan.ts';
-import type { ShareAnswer } from '../../domain/sharing/share-request.ts';
+import type { ShareAnswer, ShareRequest } from '../../domain/sharing/share-request.ts';
 import {
   answerSchema,
   shareService,
   signShareRequest,
 } from '../../domain/sharing/share-request.ts';
 import type { Secret } from '../../domain/sharing/state.ts';
-import { seatOf } from '../../domain/sharing/state.ts';
 import { listed, printable, quoted } from '../../domain/text.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { within } from '../runtime/clock.ts';
 import { handshakesMs } from '../transport/channel/allowance.ts';
 import type { AskPrivately } from '../transport/private-links.ts';
+import { missingClientsMs } from './jobs.ts';
 
 /** What the first t clients have at least, before the others are asked too. */
 const leastHeadStartMs = 250;
@@ -28,14 +26,24 @@ const leastHeadStartMs = 250;
 const answerRoundTrips = 5;
 const askAgainMs = 500;
 
-/** One recovery. */
-export interface Wanted {
+/** One recovery or use. */
+export interface Wanted<T> {
   readonly recovery: number;
   readonly secret: Secret;
-  /** Gains the clients that sent a bad share. */
+  /** Gains the clients that sent a bad answer. */
   readonly bad: Set<string>;
-  /** Called once, with the shared scalar or with why there is none. */
-  end(result: bigint | HushbusError): void;
+  /** Called once, with the result or with why there is none. */
+  end(result: T | HushbusError): void;
+}
+
+/** What to ask of each client, and what to make of the answers. */
+export interface Method<T> {
+  request(client: string, needed: readonly Wanted<T>[], epoch: number): ShareRequest;
+  /** Gets the answers of t clients. With `next`, it puts a second question to those same t. */
+  combine(
+    secret: Secret,
+    answers: ReadonlyMap<string, Uint8Array>,
+  ): { result: T } | { bad: readonly string[] } | { next: Method<T> };
 }
 
 /** What a reader has learnt of the clients, kept from one batch to the next. */
@@ -57,19 +65,44 @@ export interface Collection {
   progress(text: string): void;
 }
 
-interface Gathered extends Wanted {
-  readonly shares: Map<string, Share>;
+/** One question, and the answers to it so far. */
+interface Question<T> {
+  readonly method: Method<T>;
+  readonly answers: Map<string, Uint8Array>;
+}
+
+interface Gathered<T> extends Wanted<T> {
+  secret: Secret;
+  readonly first: Question<T>;
+  /** Those whose latest answer has not been found wanting. */
+  readonly willing: Set<string>;
+  readonly refusals: Map<string, string>;
   readonly remarks: Map<string, string>;
 }
 
-/** The clients worth asking for a share of this secret. */
-export function holdersOf({ state }: Actor, secret: Secret): string[] {
+/** The clients worth asking about this secret or key. */
+function holdersOf({ state }: Actor, secret: Secret): string[] {
   return [...state.sharing.seats]
     .filter(([name, { lacks }]) => isPresent(state, name) && !lacks.includes(secret.id))
-    .map(([name]) => name);
+    .map(([name]) => name)
+    .filter((name) => !secret.key || verifyingSharesOf(secret).has(name));
 }
 
-export function tooFewShares(
+/** Asking is a matter of record, and can use up an approval, so it waits for enough clients. */
+export async function requireHolders(
+  actor: Actor,
+  secrets: readonly Secret[],
+  signal: AbortSignal,
+) {
+  const present = (each: Secret) =>
+    holdersOf(actor, actor.state.sharing.secrets.get(each.id) ?? each);
+  const short = () => secrets.find((each) => present(each).length < actor.state.sharing.threshold);
+  await actor.until(() => !short(), signal, missingClientsMs);
+  const secret = short();
+  if (secret) throw tooFewShares(actor, secret, present(secret));
+}
+
+function tooFewShares(
   { state }: Actor,
   secret: Secret,
   answered: string[],
@@ -79,50 +112,54 @@ export function tooFewShares(
   const others = [...seats.keys()].filter((name) => !answered.includes(name));
   const detail = remarks.map((remark) => ` ${remark}.`).join('');
   return new HushbusError(
-    `cannot recover ${quoted(secret.name)}: ${answered.length} of the ${threshold} clients needed answered (${answered.join(', ') || 'none'}).${detail} Start ${listed(others, 'or')}, then try again.`,
+    `cannot ${secret.key ? 'use' : 'recover'} ${quoted(secret.name)}: ${answered.length} of the ${threshold} clients needed answered (${answered.join(', ') || 'none'}).${detail} Start ${listed(others, 'or')}, then try again.`,
   );
 }
 
 /** Ends every one of `wanted`. If a renewal commits in the middle, it starts again. */
-export async function collect(
+export async function collect<T>(
   collection: Collection,
-  wanted: readonly Wanted[],
+  method: Method<T>,
+  wanted: readonly Wanted<T>[],
   signal: AbortSignal,
 ): Promise<void> {
   const { actor, patienceMs } = collection;
   for (let left = wanted; left.length > 0; ) {
     const { epoch } = actor.state.sharing;
-    const round = new ShareGathering(collection, left);
+    const round = new Gathering(collection, method, left);
     const clock = actor.patience.clock([...actor.state.sharing.seats.keys()]);
     await within(clock, patienceMs, signal, (over) => round.run(over)).catch(() => {});
 
     left = [...round.pending];
     if (actor.state.sharing.epoch > epoch && !signal.aborted) continue;
-    for (const { end, secret, shares, remarks } of round.pending) {
-      end(tooFewShares(actor, secret, [...shares.keys()].sort(), [...remarks.values()]));
+    for (const { end, secret, willing, remarks } of round.pending) {
+      end(tooFewShares(actor, secret, [...willing].sort(), [...remarks.values()]));
     }
     return;
   }
 }
 
 /** The asking, within one epoch. */
-class ShareGathering {
-  readonly pending: Set<Gathered>;
+class Gathering<T> {
+  readonly pending: Set<Gathered<T>>;
   readonly #epoch: number;
-  readonly #asking = new Set<string>();
-  readonly #weights = new Map<string, bigint[]>();
+  /** How many answers each client owes. One that owes any is asked nothing new. */
+  readonly #asking = new Map<string, number>();
   #asksAll = false;
 
   constructor(
     private readonly collection: Collection,
-    wanted: readonly Wanted[],
+    private readonly method: Method<T>,
+    wanted: readonly Wanted<T>[],
   ) {
     const { secrets, epoch } = collection.actor.state.sharing;
     this.#epoch = epoch;
-    const afresh = (each: Wanted) => ({
+    const afresh = (each: Wanted<T>): Gathered<T> => ({
       ...each,
       secret: secrets.get(each.secret.id) ?? each.secret,
-      shares: new Map(),
+      first: { method, answers: new Map() },
+      willing: new Set(),
+      refusals: new Map(),
       remarks: new Map(),
     });
     this.pending = new Set(wanted.map(afresh));
@@ -150,7 +187,7 @@ class ShareGathering {
         experience.usualMs = actor.world.clock.now() - startedAt;
       // One that declines or lies says nothing of the others, who have yet to use their time.
       if (!isOver() && !this.#asksAll)
-        for (const client of this.#asking) experience.unreliable.add(client);
+        for (const client of this.#asking.keys()) experience.unreliable.add(client);
       this.#asksAll = true;
     }
   }
@@ -160,7 +197,7 @@ class ShareGathering {
     const { actor, experience } = this.collection;
     const isOpen = (client: string) =>
       actor.state.level >= 2 && experience.answeredIn.get(client) === this.#epoch;
-    return [...this.#asking].filter((client) => !isOpen(client)).length;
+    return [...this.#asking.keys()].filter((client) => !isOpen(client)).length;
   }
 
   /** Each further client that is asked costs a release, and perhaps a handshake, which all read. */
@@ -186,40 +223,45 @@ class ShareGathering {
   #askTheRest(signal: AbortSignal): void {
     const { actor } = this.collection;
     const { unreliable } = this.collection.experience;
-    const { logger } = actor.world;
     const rank = (client: string) => (unreliable.has(client) ? 2 : client === actor.name ? 0 : 1);
-    const needs = new Map<string, Gathered[]>();
+    const needs = new Map<string, Gathered<T>[]>();
     for (const each of this.pending) {
+      // A key gains holders as they prove their shares.
+      each.secret = actor.state.sharing.secrets.get(each.secret.id) ?? each.secret;
       const holders = holdersOf(actor, each.secret).sort((a, b) => rank(a) - rank(b));
       for (const client of this.#asksAll
         ? holders
         : holders.slice(0, actor.state.sharing.threshold)) {
-        if (each.shares.has(client) || each.bad.has(client) || this.#asking.has(client)) continue;
+        const done = [each.first.answers, each.bad, each.refusals, this.#asking];
+        if (done.some((clients) => clients.has(client))) continue;
         if (!needs.get(client)?.push(each)) needs.set(client, [each]);
       }
     }
 
-    for (const [client, needed] of needs) {
-      this.#asking.add(client);
-      this.#askOne(client, needed, signal)
-        .catch((error) => {
-          logger.debug(`no share from ${client}: ${messageOf(error)}`);
-          if (!signal.aborted) this.#distrust(client);
-        })
-        .finally(() => {
-          this.#asking.delete(client);
-          actor.notify();
-        });
-    }
+    for (const [client, needed] of needs) this.#ask(client, needed, signal);
   }
 
-  async #askOne(client: string, needed: Gathered[], signal: AbortSignal): Promise<void> {
+  /** The default question is the first. */
+  #ask(client: string, needed: Gathered<T>[], signal: AbortSignal, later?: Question<T>): void {
+    const { actor } = this.collection;
+    this.#asking.set(client, (this.#asking.get(client) ?? 0) + 1);
+    this.#exchange(client, needed, signal, later)
+      .catch((error) => {
+        actor.world.logger.debug(`no answer from ${client}: ${messageOf(error)}`);
+        if (!signal.aborted) this.#distrust(client);
+      })
+      .finally(() => {
+        const owed = (this.#asking.get(client) ?? 0) - 1;
+        if (owed > 0) this.#asking.set(client, owed);
+        else this.#asking.delete(client);
+        actor.notify();
+      });
+  }
+
+  async #exchange(client: string, needed: Gathered<T>[], signal: AbortSignal, later?: Question<T>) {
     const { actor, key, patienceMs, ask, experience } = this.collection;
-    const [first] = needed;
-    const request =
-      actor.state.level < 2 && first
-        ? { client, recovery: first.recovery, version: first.secret.version }
-        : { client, recoveries: needed.map(({ recovery }) => recovery), epoch: this.#epoch };
+    const request = (later?.method ?? this.method).request(client, needed, this.#epoch);
+    for (const each of needed) each.willing.delete(client);
     const bytes = await within(actor.patience.clock([client]), patienceMs / 2, signal, (limit) =>
       ask(client, shareService, signShareRequest(key, request), limit),
     );
@@ -229,53 +271,68 @@ class ShareGathering {
     experience.answeredIn.set(client, this.#epoch);
     const answers = decode(answerSchema, bytes);
     for (const [k, each] of needed.entries()) {
-      if (this.pending.has(each))
-        this.#take(each, client, Array.isArray(answers) ? answers[k] : answers);
+      const answer = Array.isArray(answers) ? answers[k] : answers;
+      if (!this.pending.has(each)) continue;
+      if (answer && 'share' in answer)
+        this.#take(each, later ?? each.first, client, answer.share, signal);
+      else this.#goWithout(each, client, answer);
     }
   }
 
-  #take(each: Gathered, client: string, answer: ShareAnswer | undefined): void {
-    if (answer && 'declined' in answer) {
-      each.remarks.set(client, `${client} declined: ${printable(answer.declined)}`);
-      this.#distrust(client);
-      return;
+  /**
+   * Those who are put a second question are free for a new attempt as soon as they have answered it.
+   * So a signer that falls silent holds up only the attempt that it is in (ROAST, Ruffing et al.).
+   */
+  #take(
+    each: Gathered<T>,
+    { method, answers }: Question<T>,
+    client: string,
+    answer: Uint8Array,
+    signal: AbortSignal,
+  ): void {
+    const { actor, progress } = this.collection;
+    const { threshold } = actor.state.sharing;
+    answers.set(client, answer);
+    each.willing.add(client);
+    if (!each.secret.key) progress(`recovering: ${answers.size} of ${threshold} shares`);
+    if (answers.size < threshold) return;
+
+    const verdict = method.combine(each.secret, new Map(answers));
+    if ('result' in verdict) this.#end(each, verdict.result);
+    else if ('bad' in verdict) for (const liar of verdict.bad) this.#reject(each, liar);
+    else {
+      const later = { method: verdict.next, answers: new Map() };
+      for (const signer of answers.keys()) this.#ask(signer, [each], signal, later);
+      answers.clear();
     }
-    const share = answer && decodeShares(answer.share, 1)?.[0];
-    if (!share) {
+  }
+
+  #goWithout(
+    each: Gathered<T>,
+    client: string,
+    answer?: Exclude<ShareAnswer, { share: unknown }>,
+  ): void {
+    if (!answer) {
       this.#reject(each, client);
       return;
     }
+    const reason = printable('refused' in answer ? answer.refused : answer.declined);
+    each.remarks.set(client, `${client} declined: ${reason}`);
+    this.#distrust(client);
+    if (!('refused' in answer) || !each.secret.key) return;
 
-    const { actor, progress } = this.collection;
-    const { threshold } = actor.state.sharing;
-    each.shares.set(client, share);
-    progress(`recovering: ${each.shares.size} of ${threshold} shares`);
-    if (each.shares.size >= threshold) this.#combine(each);
+    // One client's refusal may be a lie. It is final once too few are left to answer.
+    const { actor } = this.collection;
+    each.refusals.set(client, reason);
+    const { seats, threshold } = actor.state.sharing;
+    if (seats.size - each.refusals.size < threshold) this.#end(each, refusedBy(each));
   }
 
-  /** What the shares give is checked as a whole. Single ones are looked at only if that fails. */
-  #combine(each: Gathered): void {
-    const { state, world } = this.collection.actor;
-    const { commitments } = each.secret;
-    const indices = [...each.shares.keys()].map((client) => seatOf(state, client).index);
-    const weights = this.#weights.get(`${indices}`) ?? lagrangeWeights(indices, 0);
-    this.#weights.set(`${indices}`, weights);
-
-    const whole = weightedSum([...each.shares.values()], weights);
-    if (isValidShare(world.crypto, commitments, 0, whole)) {
-      this.#end(each, whole.value);
-      return;
-    }
-    for (const [client, share] of each.shares) {
-      if (!isValidShare(world.crypto, commitments, seatOf(state, client).index, share))
-        this.#reject(each, client);
-    }
-  }
-
-  #reject(each: Gathered, client: string): void {
-    each.shares.delete(client);
+  #reject(each: Gathered<T>, client: string): void {
+    each.first.answers.delete(client);
+    each.willing.delete(client);
     each.bad.add(client);
-    each.remarks.set(client, `${client} sent a bad share`);
+    each.remarks.set(client, `${client} sent a bad ${each.secret.key ? 'answer' : 'share'}`);
     this.#distrust(client);
   }
 
@@ -284,9 +341,21 @@ class ShareGathering {
     this.#asksAll = true;
   }
 
-  #end(each: Gathered, result: bigint | HushbusError): void {
+  #end(each: Gathered<T>, result: T | HushbusError): void {
     this.pending.delete(each);
-    each.shares.clear();
+    each.first.answers.clear();
     each.end(result);
   }
+}
+
+/** Gives each reason once, with the clients that gave it. */
+function refusedBy({
+  secret,
+  refusals,
+}: Pick<Gathered<unknown>, 'secret' | 'refusals'>): HushbusError {
+  const sentences = [...new Set(refusals.values())].map((reason) => {
+    const clients = [...refusals.keys()].filter((client) => refusals.get(client) === reason);
+    return `${listed(clients.sort())} refused: ${reason}.`;
+  });
+  return new HushbusError(`cannot use ${quoted(secret.name)}: ${sentences.join(' ')}`);
 }

@@ -4,7 +4,11 @@ import type { Event } from '../../domain/deployment/rules.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import { idOf, maxBatch, placeOf } from '../../domain/log/ids.ts';
 import { checkReader } from '../../domain/sharing/readers.ts';
-import { checkRecoveryRequest, maxOpenRecoveries } from '../../domain/sharing/recoveries.ts';
+import {
+  checkRecoverable,
+  checkRecoveryRequest,
+  maxOpenRecoveries,
+} from '../../domain/sharing/recoveries.ts';
 import { ciphertextsIn } from '../../domain/sharing/rounds/request-rules.ts';
 import { decryptSecret } from '../../domain/sharing/secret-box.ts';
 import type { Secret } from '../../domain/sharing/state.ts';
@@ -17,16 +21,17 @@ import type { Settings } from '../runtime/settings.ts';
 import { RefusedError } from '../runtime/writer.ts';
 import { openWithinMs } from '../transport/channel/allowance.ts';
 import type { AskPrivately } from '../transport/private-links.ts';
-import { collect, Experience, holdersOf, tooFewShares } from './collect-shares.ts';
-import { findSecret, missingClientsMs } from './jobs.ts';
+import { type Collection, collect, Experience, requireHolders } from './collect-shares.ts';
+import { Endings } from './endings.ts';
+import { findSecret } from './jobs.ts';
+import { recovering } from './methods.ts';
 import { propose } from './proposals.ts';
+import { keyUseHandlers } from './use-key.ts';
 
 /** The most bytes of secrets in one batch, unless it is one secret. With the lanes, it bounds memory. */
 const maxBatchBytes = 2 ** 20;
 const lanes = 4;
 const keyLifeMs = 10_000;
-/** How long the end of a recovery waits for a new request to carry it into the log. */
-const finishAfterMs = 200;
 
 /** The ways in which a reader can reach the clients. */
 export interface Routes {
@@ -44,12 +49,11 @@ interface Request {
 type Opened = Extract<Recovered, { bytes: Uint8Array }>;
 type Tickets = readonly Ticket<Request, Opened>[];
 
-/** Recovers secrets, for a user or a client that is named among their readers. */
+/** Recovers secrets and uses keys, for a user or a client that is named among their readers. */
 export function reader(actor: Actor, settings: Settings, routes: Routes): Responder {
   const { crypto, random, clock } = actor.world;
   const experience = new Experience();
-  const finished: number[] = [];
-  let finishedAt = 0;
+  const endings = new Endings(actor);
   let recent: { readonly key: Signer; readonly untilMs: number } | undefined;
 
   /** It is never on a disk. Making one is slow, so recoveries that need no approval share it briefly. */
@@ -98,7 +102,9 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
   ) {
     const secrets = names.map((name) => findSecret(actor, name));
     for (const secret of secrets) {
-      const objection = checkReader(actor.state, secret, required(actor.me, 'the reader'));
+      const objection =
+        checkRecoverable(secret) ??
+        checkReader(actor.state, secret, required(actor.me, 'the reader'));
       if (objection) throw new HushbusError(objection);
     }
 
@@ -112,13 +118,7 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     }
     if (proposals.length > 0) return { proposals };
 
-    // Asking is a matter of record, and can use up an approval, so it waits for enough clients.
-    const short = () =>
-      secrets.find((each) => holdersOf(actor, each).length < actor.state.sharing.threshold);
-    await actor.until(() => !short(), signal, missingClientsMs);
-    const secret = short();
-    if (secret) throw tooFewShares(actor, secret, holdersOf(actor, secret));
-
+    await requireHolders(actor, secrets, signal);
     setMaxListeners(0, signal);
     return {
       opened: await Promise.all(
@@ -149,16 +149,14 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     const secrets = tickets.map(({ item }) => item.secret.id);
     if (secrets[0] === undefined) return { tickets, position: 0 };
 
-    const carried = finished.splice(0, maxBatch);
-    const event: Event =
+    const [secret] = secrets;
+    const eventWith = (finished: number[]): Event =>
       actor.state.level < 2
-        ? { type: 'recovery.requested', secret: secrets[0], key }
-        : { type: 'recoveries.requested', secrets, key, finished: carried };
+        ? { type: 'recovery.requested', secret, key }
+        : { type: 'recoveries.requested', secrets, key, finished };
     try {
-      return { tickets, position: (await actor.write(event, signal)).position };
+      return { tickets, position: await endings.request(eventWith, signal) };
     } catch (error) {
-      finished.push(...carried);
-      actor.wake();
       const rest = error instanceof RefusedError ? stillAllowed(tickets) : tickets;
       if (rest.length === tickets.length) throw error;
       return request(rest, key, signal);
@@ -187,35 +185,25 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
               `the dealer did not encrypt ${quoted(secret.name)} with what it shared`,
             ),
           );
-        finish(recovery, Boolean(bytes), [...bad]);
+        endings.finish(recovery, Boolean(bytes), [...bad]);
       }
       return { recovery, secret, bad, end };
     });
 
     const progress = (text: string) => tickets.length === 1 && tickets[0]?.item.progress(text);
+    await collect({ ...collectionFor(key), ask, progress }, recovering(actor), wanted, signal);
+  }
+
+  function collectionFor(key: Signer): Collection {
     const patienceMs = Math.max(settings.roundTimeoutMs, openWithinMs(actor));
-    await collect({ actor, ask, key, patienceMs, experience, progress }, wanted, signal);
+    return { actor, ask: routes.direct, key, patienceMs, experience, progress: () => {} };
   }
-
-  function finish(recovery: number, recovered: boolean, bad: string[]): void {
-    if (actor.state.level < 2 || bad.length > 0) {
-      actor.write({ type: 'recovery.finished', recovery, recovered, bad }).catch(() => {});
-    } else if (finished.push(recovery) === 1) {
-      finishedAt = clock.now();
-      actor.isDue(finishedAt + finishAfterMs);
-    }
-  }
-
-  const finishing = (): Event | undefined =>
-    finished.length > 0 && actor.canSign
-      ? { type: 'recoveries.finished', recoveries: finished.splice(0, maxBatch) }
-      : undefined;
 
   return {
-    step: () =>
-      finished.length > 0 && actor.isDue(finishedAt + finishAfterMs) ? finishing() : undefined,
-    lastEvent: finishing,
+    step: () => endings.step(),
+    lastEvent: () => endings.lastEvent(),
     handlers: {
+      ...keyUseHandlers(actor, endings, collectionFor),
       getAll: (names, context) => getAll(names, false, context),
       async get({ name, viaCascade }, context) {
         const { opened, proposals } = await getAll([name], viaCascade, context);

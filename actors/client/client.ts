@@ -10,6 +10,8 @@ import { alarm } from './alarm.ts';
 import { checkpoints } from './checkpoints.ts';
 import { floodGuard } from './flood-guard.ts';
 import { health } from './health.ts';
+import { keyProofs } from './key-proofs.ts';
+import { KeyUses } from './key-uses.ts';
 import { pieceNotes } from './piece-notes.ts';
 import { releaser } from './release.ts';
 import { rounds } from './rounds.ts';
@@ -19,7 +21,8 @@ import { timeouts, upkeep } from './timers.ts';
 /** A client holds shares. It can be a reader too. */
 export function client(actor: Actor, settings: Settings, links: PrivateLinks): Responder[] {
   const store = new ShareStore(actor.world.disk, actor.world.crypto);
-  const release = releaser(actor, store);
+  const uses = new KeyUses(actor, store);
+  const release = releaser(actor, store, uses);
   const ask: AskPrivately = (peer, service, request, signal) =>
     peer === actor.name
       ? release(peer, request, signal)
@@ -29,6 +32,8 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): R
     alarm(actor),
     health(actor, store, settings),
     rounds(actor, store, settings),
+    keyProofs(actor, store),
+    uses,
     timeouts(actor, settings),
     upkeep(actor, settings),
     checkpoints(actor),

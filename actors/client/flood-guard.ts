@@ -18,9 +18,9 @@ const limits = {
   other: { burst: 4 * 2 ** 20, perSecond: 2048 },
 };
 const maxBackdatingMs = 3600_000;
-const trafficTypes = /^(recovery|recoveries|cascade)\.|^handshake\.opened$/;
+const trafficTypes = /^(recovery|recoveries|cascade)\.|^(handshake\.opened|use\.requested)$/;
 /** The protocol asks for these, and the rules refuse a repeat. */
-const answerTypes = /^(round|handshake|deals?|shares?)\./;
+const answerTypes = /^(round|handshake|deals?|shares?|keys)\.|^use\.(answered|refused)$/;
 
 /** Reports a member whose events exceed its allowance. */
 export function floodGuard(actor: Actor): Behaviour {

@@ -5,7 +5,13 @@ import type { Share } from '../../domain/sharing/polynomial.ts';
 import * as participant from '../../domain/sharing/rounds/participant.ts';
 import { isStillNeeded, runningJob } from '../../domain/sharing/rounds/queue.ts';
 import { isRationed } from '../../domain/sharing/rounds/rules.ts';
-import { type Attempt, type Phase, seatOf, secretOf } from '../../domain/sharing/state.ts';
+import {
+  type Attempt,
+  isCreating,
+  type Phase,
+  seatOf,
+  secretOf,
+} from '../../domain/sharing/state.ts';
 import { TokenBucket } from '../../domain/token-bucket.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
@@ -61,7 +67,7 @@ export function rounds(
   }
 
   function sharesToBuildOn(attempt: Attempt): Share[] | undefined {
-    if (!attempt.contributors.includes(name)) return [];
+    if (isCreating(attempt.kind) || !attempt.contributors.includes(name)) return [];
     store.reload();
     const { index } = seatOf(actor.state, name);
     const shares = attempt.secrets.flatMap(
@@ -102,11 +108,11 @@ export function rounds(
       secrets.map((secret, k) => ({
         secret,
         version: kind === 'repair' ? secretOf(actor.state, secret).version : id,
-        dealt: kind === 'deal',
+        dealt: isCreating(kind),
         share: required(shares[k], 'a share'),
       })),
     );
-    const nextKey = kind === 'deal' ? undefined : actor.keyring.prepare(world.random, id);
+    const nextKey = isCreating(kind) ? undefined : actor.keyring.prepare(world.random, id);
     return { type: 'round.acknowledged', transcript, nextKey };
   }
 

@@ -40,6 +40,20 @@ export function digestOf(crypto: CryptoProvider, state: State): Uint8Array {
       each.needsApproval,
       each.granted,
     ]),
+    ...[...sharing.secrets.values()].flatMap(({ id, key }) =>
+      key
+        ? [
+            [
+              'key',
+              id,
+              key.purpose,
+              hex(key.publicKey),
+              key.policy?.principals ?? [],
+              key.policy?.maxValidityMs ?? 0,
+            ],
+          ]
+        : [],
+    ),
     ...[...sharing.groups].map(([name, members]) => ['group', name, members]),
     ...sharing.dealers.map((name) => ['dealer', name]),
     ['jobs', sharing.jobs.map(({ id }) => id), attempt?.id ?? 0, attempt?.awaited ?? []],

@@ -23,7 +23,7 @@ export interface SecretListing {
 
 /** With `like`, only those whose names look like it. */
 export function listSecrets(state: State, like?: string): SecretListing[] {
-  const secrets = currentSecrets(state);
+  const secrets = currentSecrets(state).filter(({ key }) => !key);
   return (like === undefined ? secrets : lookAlikes(secrets, like)).map(
     ({ name, size, readers, needsApproval, dealtAt, renewedAt }) => ({
       name,

@@ -4,6 +4,8 @@ import { handshakeRules } from '../channel/named/rules.ts';
 import { afterEvent } from '../governance/approvals.ts';
 import { memberRules } from '../governance/member-rules.ts';
 import { governanceRules } from '../governance/rules.ts';
+import { keyRules } from '../keys/key-rules.ts';
+import { useRules } from '../keys/use-rules.ts';
 import { hash } from '../log/fields.ts';
 import { needsLevel } from '../log/level.ts';
 import { roles } from '../log/roster.ts';
@@ -39,6 +41,8 @@ const rules = [
   ...healthRules,
   ...recoveryRules,
   pieceMade,
+  ...keyRules,
+  ...useRules,
   ...governanceRules,
   ...memberRules,
   ...cascadeRules,

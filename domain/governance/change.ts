@@ -16,6 +16,13 @@ import {
 } from '../log/roster.ts';
 import { checkCommittee, maxClients, quorum } from '../sharing/committee.ts';
 import { isGroup, membersOf } from '../sharing/groups.ts';
+import {
+  checkPolicy,
+  describePolicy,
+  describeScope,
+  policySchema,
+  scopeSchema,
+} from '../sharing/key-terms.ts';
 import { maxReaders } from '../sharing/limits.ts';
 import { checkReaders, isAmongReaders, readerName } from '../sharing/readers.ts';
 import type { Secret, SharingState } from '../sharing/state.ts';
@@ -36,7 +43,18 @@ const readers = listOf(readerName, maxReaders);
 export const changeSchema = v.variant('kind', [
   v.strictObject({ kind: v.literal('delete'), ...subject }),
   v.strictObject({ kind: v.literal('readers'), ...subject, add: readers, remove: readers }),
-  v.strictObject({ kind: v.literal('recover'), ...subject, reader: actorName }),
+  v.strictObject({
+    kind: v.literal('recover'),
+    ...subject,
+    reader: actorName,
+    scope: v.optional(scopeSchema),
+  }),
+  v.strictObject({
+    kind: v.literal('policy'),
+    ...subject,
+    needsApproval: v.boolean(),
+    policy: v.optional(policySchema),
+  }),
   v.strictObject({
     kind: v.literal('replace'),
     ...subject,
@@ -89,7 +107,19 @@ export function checkChange(state: SharingState, change: Change): string | undef
       if (known) return `${known} is already a reader of ${quoted(secret.name)}`;
       return checkReaders(state, edited(secret.readers, change));
     }
+    case 'policy':
+      if (!secret.key) return `${quoted(secret.name)} is not a key`;
+      if (
+        change.policy?.certificates !== secret.key.policy?.certificates &&
+        change.policy &&
+        secret.key.policy
+      ) {
+        return `${quoted(secret.name)} was made for ${secret.key.policy.certificates} certificates`;
+      }
+      return checkPolicy(secret.key.purpose, change.policy);
     case 'recover':
+      if (!secret.key !== !change.scope)
+        return 'a key can only be used, and a secret only recovered';
       if (!secret.needsApproval) return `${quoted(secret.name)} needs no approval`;
       return isAmongReaders(state, secret, change.reader)
         ? undefined
@@ -133,7 +163,13 @@ export function describeChange(change: Change): string {
     case 'readers':
       return `change the readers of ${secret}, adding ${listed(change.add)}, removing ${listed(change.remove)}`;
     case 'recover':
-      return `let ${change.reader} recover ${secret} once`;
+      return change.scope
+        ? `let ${change.reader} use the key ${secret} once, to ${describeScope(change.scope)}`
+        : `let ${change.reader} recover ${secret} once`;
+    case 'policy': {
+      const signs = change.policy ? `, to sign ${describePolicy(change.policy)}` : '';
+      return `let the key ${secret} be used ${change.needsApproval ? 'only with' : 'without'} approval${signs}`;
+    }
     case 'replace': {
       const approval = change.needsApproval ? 'with' : 'without';
       return `replace ${secret} with the ${counted(change.size, 'byte')} requested at event ${change.by}, for ${listed(change.readers)} to read ${approval} approval`;
@@ -144,14 +180,18 @@ export function describeChange(change: Change): string {
 /** For an operator who is to decide: the change, and the secret or group that it concerns. */
 export function describeProposal(
   change: Change,
-  present?: { readonly size: number } | { readonly secrets: number },
+  present?: Pick<Secret, 'size' | 'key'> | { readonly secrets: number },
 ): string {
   const words = describeChange(change);
   if (change.kind === 'group') {
     const reach = present && 'secrets' in present && `reads ${counted(present.secrets, 'secret')}`;
     return `${words}, which ${reach || 'is new'}`;
   }
-  if (change.kind !== 'replace' || !present || !('size' in present)) return words;
+  if (!present || !('size' in present)) return words;
+  if (present.key && (change.kind === 'delete' || change.kind === 'readers')) {
+    return `${words}, which is a key for ${present.key.purpose}`;
+  }
+  if (change.kind !== 'replace') return words;
   return `${words}, destroying its present ${counted(present.size, 'byte')}`;
 }
 

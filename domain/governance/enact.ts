@@ -5,6 +5,7 @@ import type { EventContext } from '../log/rule.ts';
 import { withMember, withOutcome } from '../log/state.ts';
 import { filterValues, mapValues, withEntry } from '../maps.ts';
 import { demandErasure } from '../sharing/erasure.ts';
+import { describeScope } from '../sharing/key-terms.ts';
 import { dropSecrets } from '../sharing/rounds/commit.ts';
 import { enqueue, fail, rerun, takesPart } from '../sharing/rounds/queue.ts';
 import { pendingDeal } from '../sharing/rounds/request-rules.ts';
@@ -15,6 +16,7 @@ import {
   withoutApprovalsBy,
   withoutApprovalsFor,
   withoutApprovalsOfNonReaders,
+  withoutGrants,
 } from './approvals.ts';
 import { type ChangeOf, checkChange, describeChange, isEnrolled } from './change.ts';
 import { revoked } from './revocation.ts';
@@ -57,8 +59,14 @@ export function enact(before: GovernanceState, proposal: Proposal, at: EventCont
         !recovery && other.secret === change.secret && other.reader === change.reader;
       const grants = [...state.grants.filter((each) => !isSame(each)), { ...proposal, change }];
       const next = { ...state, grants };
-      return withSecret(next, { ...secret, granted });
+      const key = secret.key && {
+        ...secret.key,
+        approved: withEntry(secret.key.approved, change.reader, describeScope(change.scope ?? {})),
+      };
+      return withSecret(next, { ...secret, granted, key });
     }
+    case 'policy':
+      return changePolicy(state, change, at);
     case 'admit':
       return admit(state, change.card, at);
     case 'remove':
@@ -92,6 +100,19 @@ function changeReaders(before: GovernanceState, change: ChangeOf<'readers'>, at:
   }
   const granted = secret.granted.filter((name) => !change.remove.includes(name));
   return withSecret(state, { ...secret, readers, granted });
+}
+
+/** It may take a right away, so whatever was asked for or approved under the old terms ends. */
+function changePolicy(before: GovernanceState, change: ChangeOf<'policy'>, at: EventContext) {
+  const { secret: id, needsApproval, policy } = change;
+  const state = withoutGrants(
+    revoked(before, describeChange(change), at),
+    (each) => each.change.secret === id,
+  );
+  const secret = secretOf(state, id);
+  const key = { ...required(secret.key, 'the key'), policy };
+  const recoveries = filterValues(state.sharing.recoveries, (each) => each.secret !== id);
+  return withSharing(withSecret(state, { ...secret, needsApproval, key }), { recoveries });
 }
 
 function changeGroup(before: GovernanceState, change: ChangeOf<'group'>, at: EventContext) {
@@ -156,6 +177,10 @@ function remove(before: GovernanceState, name: string, at: EventContext): Sharin
     secret.readers.includes(name) ? { ...secret, readers: without(secret.readers) } : secret,
   );
   const jobs = state.sharing.jobs.map(({ task, ...job }) => {
+    if (task.kind === 'generate') {
+      const listing = { ...task.listing, readers: without(task.listing.readers) };
+      return { ...job, task: { ...task, listing } };
+    }
     if (task.kind !== 'deal') return { ...job, task };
     const deals = task.deals.map(({ listing, commitment }) => ({
       commitment,

@@ -42,7 +42,6 @@ export interface KeyTerms {
   readonly purpose: Purpose;
   /** Only a certificate authority has one. */
   readonly policy?: Policy;
-  readonly maker: string;
   /** On Ed25519. It is known once t clients have proved their verifying shares, and never changes. */
   readonly publicKey?: Uint8Array;
   /** Each client's share times the base point, for one version of the shares. */

@@ -4,6 +4,10 @@ export const maxSecretBytes = 16 * 1024 * 1024;
 export const maxSecrets = 10_000;
 /** So that no user who deals can take all the room. */
 export const maxSecretsOfUser = 1000;
+/** Keys count among the secrets too. Each costs every client a proof after each renewal. */
+export const maxKeys = 256;
+/** For a user who may not deal. */
+export const maxKeysOfUser = 16;
 export const maxReaders = 1000;
 export const maxGroups = 1000;
 const maxNameBytes = 200;

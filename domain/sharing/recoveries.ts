@@ -1,14 +1,15 @@
-// Who may recover a secret, and how a recovery is opened, counted and closed.
+// Who may recover a secret or use a key, and how either is opened, counted and closed.
 
 import { required } from '../errors.ts';
 import { idOf, maxBatch, positionOf } from '../log/ids.ts';
 import type { Member } from '../log/roster.ts';
 import type { EventContext, Refusal } from '../log/rule.ts';
 import { late, refused } from '../log/rule.ts';
+import type { Outcome } from '../log/state.ts';
 import { filterValues, withEntry } from '../maps.ts';
 import { listed, quoted } from '../text.ts';
 import { checkReader } from './readers.ts';
-import type { Recovery, Secret, SharingState } from './state.ts';
+import type { Recovery, Secret, SharingState, Use } from './state.ts';
 import { secretOf, withSecret, withSharing } from './state.ts';
 
 export function checkRecoveryRequest(
@@ -19,7 +20,7 @@ export function checkRecoveryRequest(
   for (const [k, id] of ids.entries()) {
     const secret = state.sharing.secrets.get(id);
     if (!secret || secret.replaces !== undefined) return late('that secret does not exist');
-    const problem = checkReader(state, secret, reader);
+    const problem = checkRecoverable(secret) ?? checkReader(state, secret, reader);
     if (problem) return refused(problem);
     // One approval is for one recovery.
     if (secret.needsApproval && (!secret.granted.includes(reader.name) || ids.indexOf(id) < k)) {
@@ -29,8 +30,17 @@ export function checkRecoveryRequest(
   return undefined;
 }
 
+export function checkRecoverable({ key, name }: Secret): string | undefined {
+  return key && `${quoted(name)} is a key, which is used in shares and never put together`;
+}
+
 /** Why no client may release its share for this recovery now. */
 export function checkRelease(state: SharingState, id: number): string | undefined {
+  return checkOpen(state, id) ?? checkRecoverable(secretOf(state, recoveryOf(state, id).secret));
+}
+
+/** Why no client may act on this recovery or use now. */
+export function checkOpen(state: SharingState, id: number): string | undefined {
   const recovery = state.sharing.recoveries.get(id);
   if (!recovery) return 'that recovery is over';
   const reader = required(state.roster.get(recovery.reader), 'the reader');
@@ -60,6 +70,7 @@ export function opened(
   ids: readonly number[],
   key: Uint8Array,
   at: EventContext,
+  use?: Use,
 ): SharingState {
   const reader = at.sender.name;
   const recoveries = new Map(before.sharing.recoveries);
@@ -73,6 +84,7 @@ export function opened(
       name: secret.name,
       key,
       released: new Map(),
+      use,
     });
     const granted = secret.granted.filter((name) => name !== reader);
     if (secret.needsApproval) state = withSecret(state, { ...secret, granted });
@@ -96,7 +108,7 @@ export function withReleases(
 
   for (const id of ids) {
     const recovery = recoveryOf(state, id);
-    const { reader, name } = recovery;
+    const { reader } = recovery;
     const secret = secretOf(state, recovery.secret);
     const released = withEntry(recovery.released, at.sender.name, secret.version);
     recoveries.set(id, { ...recovery, released });
@@ -108,13 +120,29 @@ export function withReleases(
 
     secrets ??= new Map(state.sharing.secrets);
     secrets.set(secret.id, { ...secret, lastRecovery: { reader, time: at.time } });
-    const text = `${reader} recovered ${quoted(name)}, with shares released by ${listed(givers)}${own ? ', and its own' : ''}`;
-    outcomes.push({ kind: 'recovered', text });
+    outcomes.push(outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`));
   }
   return withSharing(
     { ...state, outcomes },
     { recoveries, secrets: secrets ?? state.sharing.secrets },
   );
+}
+
+function outcomeOf({ reader, name, use }: Recovery, givers: string): Outcome {
+  if (!use) {
+    const text = `${reader} recovered ${quoted(name)}, with shares released by ${givers}`;
+    return { kind: 'recovered', text };
+  }
+  const kind = use.points ? 'decrypted' : use.certificate ? 'certified' : 'signed';
+  return {
+    kind,
+    text: `${reader} used ${quoted(name)} to ${describeUse(use)}, with parts from ${givers}`,
+  };
+}
+
+export function describeUse({ points, certificate }: Pick<Use, 'points' | 'certificate'>): string {
+  if (points) return points === 1 ? 'decrypt' : `decrypt ${points} inputs`;
+  return certificate ? `sign ${certificate}` : 'sign';
 }
 
 /** Only the sender's own are closed. */

@@ -104,13 +104,15 @@ const finished = rule(
       if (!recovery) return late('that recovery is over');
       return recovery.reader === name ? undefined : refused(`that recovery is not by ${name}`);
     },
-    describe: (event, state) =>
-      `${event.recovered ? 'finished' : 'gave up'} recovering ${quoted(recoveryOf(state, event.recovery).name)}`,
+    describe(event, state) {
+      const { name, use } = recoveryOf(state, event.recovery);
+      return `${event.recovered ? 'finished' : 'gave up'} ${use ? 'using' : 'recovering'} ${quoted(name)}`;
+    },
     evolve(before, { bad, recovery }, at) {
-      const { reader, name } = recoveryOf(before, recovery);
+      const { reader, name, use } = recoveryOf(before, recovery);
       const state = closed(before, [recovery], at);
       if (bad.length === 0) return state;
-      const text = `${reader} says that ${listed(bad)} sent it a bad share of ${quoted(name)}`;
+      const text = `${reader} says that ${listed(bad)} sent it a bad ${use ? 'answer for' : 'share of'} ${quoted(name)}`;
       return withOutcome(state, { kind: 'bad-share', text, level: 'warning' });
     },
   },

@@ -2,6 +2,7 @@ import { required } from '../errors.ts';
 import type { LogState } from '../log/state.ts';
 import { withEntry } from '../maps.ts';
 import type { Groups } from './groups.ts';
+import type { KeyTerms } from './key-terms.ts';
 import { maxSecrets } from './limits.ts';
 
 export interface SharingState extends LogState {
@@ -53,7 +54,7 @@ export interface Seat {
   readonly drilledAt: number;
 }
 
-/** What a dealer says of a secret. */
+/** What a dealer says of a secret, or its maker of a key. */
 export interface Listing {
   readonly id: number;
   readonly name: string;
@@ -67,6 +68,8 @@ export interface Listing {
   readonly replaces?: number;
   /** Where the event with its ciphertext starts in a log file. */
   readonly offset: number;
+  /** A key has no ciphertext. Its readers may use it, and nobody may recover it. */
+  readonly key?: KeyTerms;
 }
 
 export interface Secret extends Listing {
@@ -83,6 +86,7 @@ export interface Secret extends Listing {
 
 export type Task =
   | { readonly kind: 'deal'; readonly deals: readonly Deal[] }
+  | { readonly kind: 'generate'; readonly listing: Listing }
   | { readonly kind: 'renew' }
   | { readonly kind: 'repair' }
   | { readonly kind: 'reshare'; readonly threshold: number; readonly indices: Indices };
@@ -148,6 +152,7 @@ export interface Contribution {
   readonly sealed: readonly Uint8Array[];
 }
 
+/** The recovery of a secret, or the use of a key. */
 export interface Recovery {
   readonly id: number;
   readonly reader: string;
@@ -157,6 +162,18 @@ export interface Recovery {
   readonly key: Uint8Array;
   /** The version of the share that each client last released. */
   readonly released: ReadonlyMap<string, number>;
+  readonly use?: Use;
+}
+
+export interface Use {
+  /** To the input, with a salt that only the user and the clients see. */
+  readonly commitment: Uint8Array;
+  /** How many points it decrypts. */
+  readonly points?: number;
+  /** The certificate that it signs, as `describeCertificate` gives it. */
+  readonly certificate?: string;
+  /** Why each client that refused did so. */
+  readonly refusals: ReadonlyMap<string, string>;
 }
 
 /** Shares that must go, and who has yet to say that they have. */
@@ -216,7 +233,7 @@ export function seatOf({ sharing }: SharingState, name: string): Seat {
   return required(sharing.seats.get(name), `the seat of ${name}`);
 }
 
-/** The secrets that can be recovered. */
+/** The secrets and keys that are in force. */
 export function currentSecrets({ sharing }: SharingState): Secret[] {
   return [...sharing.secrets.values()].filter(({ replaces }) => replaces === undefined);
 }
@@ -235,6 +252,17 @@ export function withRoomFor(
 ): Sharing['contributionLimits'] {
   const bytes = 2 * maxSecrets * (32 * threshold + 64 * size) + 2048 * (size + 1);
   return bytes > (limits.at(-1)?.bytes ?? 0) ? [...limits, { since, bytes }] : limits;
+}
+
+/** Whether a round of this kind brings new shares into being. */
+export function isCreating(kind: Task['kind']): boolean {
+  return kind === 'deal' || kind === 'generate';
+}
+
+/** The secrets or the key that this task would add. */
+export function listingsOf(task: Task): readonly Listing[] {
+  if (task.kind === 'generate') return [task.listing];
+  return task.kind === 'deal' ? task.deals.map(({ listing }) => listing) : [];
 }
 
 export function needsRepair({ sharing }: SharingState, seat: Seat): boolean {

@@ -10,6 +10,8 @@ import { changeSchema } from '../../../domain/governance/change.ts';
 import { type JoinAnswer, joinRequest } from '../../../domain/governance/join-messages.ts';
 import { invitationSchema } from '../../../domain/governance/joining-state.ts';
 import type { Logins } from '../../../domain/governance/logins.ts';
+import { keyRequestFields } from '../../../domain/keys/key-request.ts';
+import type { KeyListing } from '../../../domain/keys/listing.ts';
 import type { Body } from '../../../domain/log/envelope.ts';
 import { actorName, anyBytes, bytes, count, login } from '../../../domain/log/fields.ts';
 import type { Card } from '../../../domain/log/roster.ts';
@@ -25,6 +27,7 @@ export const requests = {
   // Every actor.
   status: takes(nothing).gives<Status>(),
   list: takes(v.nullish(v.object({ like: text }))).gives<SecretListing[]>(),
+  keys: takes(nothing).gives<KnownKey[]>(),
   renew: takes(nothing).gives<string>(),
   verify: takes(nothing).gives<Status>(),
   corrupt: takes(text).gives<number>(),
@@ -64,6 +67,12 @@ export const requests = {
     opened?: { bytes: Uint8Array; bad: string[] }[];
     proposals?: { name: string; proposal: number }[];
   }>(),
+  'key.new': takes(
+    v.object({ ...keyRequestFields, users: v.optional(keyRequestFields.users) }),
+  ).gives<{ text: string; key: KeyListing }>(),
+  'key.use': takes(v.object({ name: text, publicKey: bytes(32), input: anyBytes })).gives<
+    { results: Uint8Array[]; bad: string[] } | { proposal: number }
+  >(),
   directory: takes(nothing).gives<Directory>(),
   proxy: takes(nothing).gives<{ port?: number; problem?: string }>(),
   address: takes(nothing).gives<string>(),
@@ -107,6 +116,13 @@ interface Unsigned {
 
 /** `bad` names the clients that sent a bad share. A proposal must be approved first. */
 export type Recovered = { bytes: Uint8Array; bad: string[] } | { proposal: number };
+
+/** `members` are the key's users, with each group replaced by those in it. */
+export interface KnownKey {
+  readonly id: number;
+  readonly listing: KeyListing;
+  readonly members: readonly string[];
+}
 
 /** What a program needs from the log in order to open channels of its own as this user. */
 export interface Directory {

@@ -8,6 +8,7 @@ import { filterValues, mapValues } from '../../maps.ts';
 import { counted, listed, quoted } from '../../text.ts';
 import { describeMargin } from '../condition.ts';
 import { demandErasure } from '../erasure.ts';
+import { describePolicy } from '../key-terms.ts';
 import type { SharingState } from '../state.ts';
 import {
   type Attempt,
@@ -73,7 +74,7 @@ function commitTask(
 ): SharingState {
   const { task, id: ends, requester } = job;
   const recipients = listed([...attempt.recipients.keys()]);
-  const secrets = counted(attempt.secrets.length, 'secret');
+  const secrets = describeEntries(state, attempt);
 
   switch (task.kind) {
     case 'deal': {
@@ -85,6 +86,17 @@ function commitTask(
       });
       return { ...dealt(state, listings, attempt, at), outcomes: [...state.outcomes, ...outcomes] };
     }
+    case 'generate': {
+      const { name, readers, key } = task.listing;
+      const policy = key?.policy ? `, to sign ${describePolicy(key.policy)}` : '';
+      const text = `${recipients} made the ${key?.purpose} key ${quoted(name)} at the request of ${requester}, for ${listed(readers)} to use${policy}`;
+      return withOutcome(dealt(state, [task.listing], attempt, at), {
+        kind: 'generated',
+        text,
+        ends,
+      });
+    }
+
     case 'renew': {
       const text = `${recipients} renewed their shares of ${secrets}: round ${state.sharing.epoch + 1}`;
       const indices = new Map([...state.sharing.seats].map(([name, seat]) => [name, seat.index]));
@@ -103,6 +115,12 @@ function commitTask(
       return withOutcome(nextEpoch(owed, attempt, task.indices), { kind: 'reshared', text, ends });
     }
   }
+}
+
+function describeEntries({ sharing }: SharingState, { secrets }: Attempt): string {
+  const keys = secrets.filter((id) => sharing.secrets.get(id)?.key).length;
+  const others = counted(secrets.length - keys, 'secret');
+  return keys > 0 ? `${others} and ${counted(keys, 'key')}` : others;
 }
 
 function dealt(

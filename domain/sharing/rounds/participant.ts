@@ -12,6 +12,7 @@ import {
   lagrangeWeights,
   type Polynomial,
   polynomialThrough,
+  randomShare,
   type Share,
   weightedSum,
   zeroShare,
@@ -54,7 +55,8 @@ export function choosePolynomials(
   own: readonly Share[],
 ): Polynomial[] {
   return attempt.secrets.map((_, k) => {
-    const through = addsToOldShares(attempt) ? zeroShare : required(own[k], 'a share');
+    const constant = attempt.kind === 'generate' ? randomShare(random) : own[k];
+    const through = addsToOldShares(attempt) ? zeroShare : required(constant, 'a share');
     return polynomialThrough(attempt.repairTarget?.index ?? 0, through, attempt.threshold, random);
   });
 }

@@ -33,6 +33,12 @@ export function planAttempt(
       };
     }
 
+    case 'generate': {
+      if (present.length < needed) return tooFew(present, needed, seats.keys());
+      const recipients = indicesOf(state, present);
+      return { secrets: [task.listing.id], threshold, contributors: present, recipients };
+    }
+
     case 'renew': {
       if (complete.length < needed) return tooFew(complete, needed, seats.keys());
       const recipients = indicesOf(state, complete);

@@ -131,6 +131,8 @@ export function describeTask({ task, requester }: Pick<Job, 'task' | 'requester'
   switch (task.kind) {
     case 'deal':
       return `deal ${describeDeals(task.deals.map(({ listing }) => listing))}`;
+    case 'generate':
+      return `make the key ${quoted(task.listing.name)}`;
     case 'renew':
       return 'renew the shares';
     case 'repair':

@@ -21,7 +21,14 @@ import {
 import { checkReaders, readerName } from '../readers.ts';
 import { boxOverheadBytes } from '../secret-box.ts';
 import type { SharingState } from '../state.ts';
-import { currentSecrets, type Job, type Listing, needsRepair, secretNamed } from '../state.ts';
+import {
+  currentSecrets,
+  type Job,
+  type Listing,
+  listingsOf,
+  needsRepair,
+  secretNamed,
+} from '../state.ts';
 import { describeDeals, enqueue, fail } from './queue.ts';
 
 const rule = rulesOver<SharingState>();
@@ -189,7 +196,7 @@ export function checkDeal(
   );
 }
 
-function checkPlace(
+export function checkPlace(
   state: SharingState,
   dealer: Member,
   name: string,
@@ -198,13 +205,15 @@ function checkPlace(
 ): string | undefined {
   // Several members may deal, so a name is taken from when it is asked for.
   const queued = state.sharing.jobs.flatMap(({ task, requester }) =>
-    task.kind === 'deal' && requester !== dealer.name ? task.deals : [],
+    // At level 1, the dealer's own second request is late rather than wrong.
+    state.level < 2 && requester === dealer.name ? [] : listingsOf(task),
   );
-  if (queued.some(({ listing }) => listing.name === name)) {
-    return `someone else is dealing ${quoted(name)} just now`;
+  if (queued.some((listing) => listing.name === name)) {
+    return `${quoted(name)} is being dealt or made just now`;
   }
 
   const existing = secretNamed(state, name);
+  if (existing?.key) return `there is a key named ${quoted(name)}`;
   if (replaces !== undefined) {
     return existing?.id === replaces ? undefined : `${quoted(name)} is not the secret to replace`;
   }

@@ -13,7 +13,7 @@ import { listed } from '../../text.ts';
 import { faultBudget, maxClients, votesNeeded } from '../committee.ts';
 import { checkRoleInDeal } from '../dealers.ts';
 import type { SharingState } from '../state.ts';
-import { type Attempt, type Phase, withSeat, withSharing } from '../state.ts';
+import { type Attempt, isCreating, type Phase, withSeat, withSharing } from '../state.ts';
 import { commitAttempt } from './commit.ts';
 import { blame, describeTask, fail, nextPhase, rerun, runningJob, takesPart } from './queue.ts';
 import { hasSealedSize, judge, takeContribution } from './transcript.ts';
@@ -259,7 +259,7 @@ function checkTurn(
 
 function checkNextKey(state: SharingState, nextKey: Uint8Array | undefined): Refusal | undefined {
   const { kind, acknowledgements } = attemptIn(state);
-  if (kind === 'deal') return nextKey && refused('a deal changes no signing key');
+  if (isCreating(kind)) return nextKey && refused('a deal changes no signing key');
   if (!nextKey) return refused('it names no next signing key');
 
   const taken = [...acknowledgements.values()].some(

@@ -71,6 +71,10 @@ function checkConstraint(
       const key = (k: number) => required(task.deals[k], 'a deal').commitment;
       return passesThrough(0, key) ? undefined : 'it did not share the key of the ciphertext';
     }
+    // Any polynomial will do. One chosen to cancel the others gives a key whose verifying shares
+    // its maker cannot prove, and so no public key.
+    case 'generate':
+      return undefined;
     case 'renew':
       return passesThrough(0, () => zero) ? undefined : 'its renewal would change a secret';
     case 'repair': {
