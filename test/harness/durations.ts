@@ -23,6 +23,8 @@ export const slowFiles = [
   'cli/members.test.ts',
   'cli/groups.test.ts',
   'simulation/floods.test.ts',
+  'simulation/key-faults.test.ts',
+  'simulation/keys.test.ts',
   'actors/dashboard/server.test.ts',
   'interop/cascade-tap.test.ts',
   'actors/dashboard/report.test.ts',

@@ -29,6 +29,9 @@ test('those runs reach the hard cases', () => {
     'tunnel done',
     'leaveGroup done',
     'userDeals done',
+    'useKey done',
+    'abuseKey done',
+    'keyLie',
   ];
   assert.equal(
     cases.filter((each) => !met.has(each)),

@@ -1,5 +1,6 @@
 import { sameBytes } from '../../../domain/bytes.ts';
 import { agree, extendsFrom, Histories } from './histories.ts';
+import { Keys } from './keys.ts';
 import { checkReleases, checkUserDeals } from './revocation.ts';
 import { sameState } from './same-state.ts';
 import { Secrecy } from './secrecy.ts';
@@ -19,6 +20,7 @@ export class Invariants {
     this.#sim = sim;
     this.secrets = new Secrets(sim.crypto);
     this.secrecy = new Secrecy(sim);
+    this.keys = new Keys(sim);
     const auditor = this.secrecy.watched({ name: 'an auditor' }, sim.crypto);
     this.histories = new Histories(auditor, sim.founding, (place) => {
       const { entry } = place;

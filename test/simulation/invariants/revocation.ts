@@ -22,10 +22,10 @@ export function checkRevoked(sim, place, subject) {
   throw new Violation('revocation', `it was reported done, but ${unbound} have not read it`);
 }
 
-/** The recoveries for which the event at this place releases a share. */
+/** The recoveries for which the event at this place releases a share, or the use that it answers. */
 export function releasedAt({ entry: { event }, parent }) {
-  if (!/^shares?\.released$/.test(event?.type)) return [];
-  return (event.recoveries ?? [event.recovery]).map((id) =>
+  if (!/^(shares?\.released|use\.answered)$/.test(event?.type)) return [];
+  return (event.recoveries ?? [event.recovery ?? event.use]).map((id) =>
     parent.state.sharing.recoveries.get(id),
   );
 }

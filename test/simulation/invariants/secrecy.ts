@@ -8,7 +8,7 @@ import { sharesOn } from './secrets.ts';
 import { Violation } from './violation.ts';
 
 /**
- * No secret follows from the log, the live traffic and all that any t - 1 clients, with any others
+ * No secret or key follows from the log, the live traffic and all that any t - 1 clients, with any others
  * who were not entitled to it, have ever held.
  *
  * That is checked one party at a time, which is stronger: each knows no share but its own. A party
@@ -101,10 +101,13 @@ export class Secrecy {
   /** A zero among an honest contributor's coefficients would make fewer than t shares enough. */
   notePlace({ entry: { event, sender, position }, parent }) {
     for (const k of dealsIn(event).keys()) this.#deals.add(`${sender} ${idOf(position, k)}`);
-    if (isRequest(event)) this.#noteRequest(event);
+    if (isRequest(event)) this.#noteRequest(event, parent.state);
     if (event?.type !== 'round.contributed' || this.#isFaulty(sender)) return;
 
-    const { kind, threshold } = parent.state.sharing.attempt;
+    const { kind, threshold, contributors } = parent.state.sharing.attempt;
+    if (kind === 'generate' && contributors.length < threshold) {
+      throw new Violation('secrecy', 'fewer than t clients made a key');
+    }
     const points = split(event.commitments, 32).map(toHex);
     const free = points.filter((_, k) => kind !== 'renew' || k % threshold !== 0);
     if (free.includes('0'.repeat(64)) || new Set(free).size < free.length) {
@@ -114,10 +117,18 @@ export class Secrecy {
 
   check() {
     const shares = [...this.#shares].map(([value, held]) => ({ ...held, bytes: fromHex(value) }));
-    const dealers = [...this.#scalars(), ...this.#plaintexts.map((bytes) => ({ bytes }))];
+    const scalars = this.#scalars();
+    const dealers = [...scalars, ...this.#plaintexts.map((bytes) => ({ bytes }))];
     const traffic = Buffer.concat(this.#inTheClear);
     if ([...shares, ...dealers].some(({ bytes }) => traffic.includes(bytes))) {
       throw new Violation('secrecy', 'a secret or a share crossed the bus in the clear');
+    }
+
+    this.#sim.invariants.keys.check(traffic);
+    for (const { name, disk } of this.#sim.machines) {
+      const files = [...disk.files.values()].map((file) => Buffer.from(file));
+      if (!scalars.some(({ bytes }) => files.some((file) => file.includes(bytes)))) continue;
+      throw new Violation('secrecy', `${name} has a whole key or scalar on its disk`);
     }
 
     for (const { holders, sealed } of this.#keys.values()) {
@@ -133,7 +144,11 @@ export class Secrecy {
     }
   }
 
-  #noteRequest({ key, secret, secrets = [secret] }) {
+  /** Nobody is ever entitled to a share of a key. */
+  #noteRequest({ key, secret, secrets = [secret] }, { sharing }) {
+    if (secrets.some((id) => sharing.secrets.get(id).key)) {
+      throw new Violation('secrecy', 'the log allows a recovery of a key');
+    }
     this.#recoveries.set(toHex(key), [...(this.#recoveries.get(toHex(key)) ?? []), ...secrets]);
   }
 

@@ -12,7 +12,7 @@ import { Violation } from './violation.ts';
 
 /**
  * A committed secret is recoverable: were the power to fail everywhere now and the bus be lost,
- * the honest clients' disks alone would give back the bytes that were put.
+ * the honest clients' disks alone would give back the bytes that were put, or the key's scalar.
  */
 export class Secrets {
   /** What was put under each name, whether or not it was ever acknowledged. */
@@ -42,8 +42,8 @@ export class Secrets {
 
   /** The secret of this name at `place`, or every secret there, counts as committed. */
   commit(place, only) {
-    for (const { id, name } of currentSecrets(place.state)) {
-      if (this.#offered.has(name) && name === (only ?? name)) {
+    for (const { id, name, key } of currentSecrets(place.state)) {
+      if ((key || this.#offered.has(name)) && name === (only ?? name)) {
         const deal = ancestorAt(place, positionOf(id));
         this.#committed.set(deal, (this.#committed.get(deal) ?? new Map()).set(id, name));
       }
@@ -94,10 +94,16 @@ export class Secrets {
     if (this.#opened.has(key)) return true;
 
     const { name, id } = secret;
-    const ciphertext = ciphertextsIn(deal.record)[placeOf(id)];
-    const label = { deployment: deal.state.deployment, name };
-    const bytes = decryptSecret(this.#crypto, constant.value, label, ciphertext);
-    if (!bytes || !this.wasOffered(name, bytes)) return false;
+    if (secret.key) {
+      const { publicKey } = secret.key;
+      if (publicKey && !sameBytes(publicKey, this.#crypto.edwards.times(constant.value)))
+        return false;
+    } else {
+      const ciphertext = ciphertextsIn(deal.record)[placeOf(id)];
+      const label = { deployment: deal.state.deployment, name };
+      const bytes = decryptSecret(this.#crypto, constant.value, label, ciphertext);
+      if (!bytes || !this.wasOffered(name, bytes)) return false;
+    }
     if (!isValidShare(this.#crypto, secret.commitments, 0, constant)) return false;
     this.#opened.add(key);
     return true;

@@ -1,5 +1,6 @@
 // What goes wrong in a random run. Each fault says what it did, and most pass by themselves.
 import { fairWeather } from '../world/bus.ts';
+import { keyLies } from '../world/key-lies.ts';
 import { lies } from '../world/lies.ts';
 
 const owners = ({ machines }) => machines.filter(({ isThief }) => !isThief);
@@ -131,6 +132,11 @@ export const villainies = {
     const lie = sim.dice.pick(Object.keys(lies).filter((each) => !notForClients.includes(each)));
     sim.corrupt(name, lie);
     return `${name} now tells the lie "${lie}"`;
+  },
+
+  keyLie(sim, name) {
+    sim.corrupt(name, sim.dice.pick([...Object.keys(keyLies), 'false proof of a share']));
+    return `${name} now tells the lie "${sim.machine(name).lie}"`;
   },
 
   damage({ dice, machines }, name) {

@@ -46,6 +46,20 @@ const protocols = {
     },
     after: { put: 3, renew: 1, get: 1 },
   },
+  keys: {
+    during: {
+      makeKey: 3,
+      useKey: 6,
+      useDuringRenewal: 4,
+      useApproved: 1,
+      revokeKey: 1,
+      abuseKey: 3,
+      renew: 1,
+      reshare: 2,
+      drill: 1,
+    },
+    after: { useKey: 4, makeKey: 1 },
+  },
   /** At level 1, where some run the first release if it is at hand. */
   upgrade: {
     during: { put: 2, renew: 2, get: 2, install: 2, upgrade: 4 },
@@ -59,10 +73,17 @@ const protocols = {
 /** One run, wholly decided by its seed. Throws if an invariant breaks. */
 export function runSeed(seed, { verbose = false } = {}) {
   const dice = new Dice(`plan/${seed}`);
-  const protocol = dice.weighted({ sharing: 50, upgrade: 10, channel: 20, cascade: 19, all: 1 });
+  const protocol = dice.weighted({
+    sharing: 40,
+    keys: 20,
+    upgrade: 8,
+    channel: 15,
+    cascade: 16,
+    all: 1,
+  });
   const { during, after } = protocols[protocol];
   const mixes = ['cascade', 'all'].includes(protocol) ? dice.between(1, 3) : 0;
-  const committee = during.put ? dice.weighted(committees) : '2/2';
+  const committee = during.put || during.useKey ? dice.weighted(committees) : '2/2';
   const [threshold, clients] = committee.split('/').map(Number);
   const renewEveryMs = protocol === 'sharing' && dice.chance(0.05) ? 20_000 : 86_400_000;
   const options = { seed, verbose, clients, threshold, mixes, users: mixes ? 2 : 1 };
@@ -78,9 +99,10 @@ export function runSeed(seed, { verbose = false } = {}) {
   const weights = level === 1 ? { ...faultWeights, junk: 0, readerTheft: 0 } : faultWeights;
 
   return simulate({ ...options, level, old, settings: { renewEveryMs } }, async (sim) => {
-    const villains = level === 1 ? [] : chooseVillains(dice, options);
+    const villains = level === 1 ? [] : chooseVillains(dice, options, protocol);
     const run = { villains, lastWork: dice.weighted(after), tally: [] };
     if (during.put || during.getViaCascade) await work.put(sim);
+    if (during.useKey) await work.makeKey(sim);
 
     const harms = Array.from({ length: dice.between(1, 3) }, () => [dice.weighted(weights)]);
     const calm = unleash(sim, run, [...harms, ...run.villains]);
@@ -109,16 +131,17 @@ export function runSeed(seed, { verbose = false } = {}) {
   });
 }
 
-function chooseVillains(dice, { clients, threshold, mixes }) {
+function chooseVillains(dice, { clients, threshold, mixes }, protocol) {
   // The last mix sees a stream in the clear, so its lies are for TLS on the stream to catch.
   if (mixes > 1 && dice.chance(0.3)) return [['lyingMix', `mix-${dice.between(1, mixes - 1)}`]];
   if (clients > 2 && dice.chance(0.04)) return [['lyingDealer']];
 
   const budget = faultBudget(clients, threshold);
+  const kinds = { lie: 6, damage: 3, theft: 1, keyLie: protocol === 'keys' ? 12 : 0 };
   const first = dice.between(0, clients - 1);
   const count = dice.chance(0.6) ? Math.max(budget, Number(clients > threshold)) : 0;
   return Array.from({ length: count }, (_, k) => [
-    budget > 0 ? dice.weighted({ lie: 6, damage: 3, theft: 1 }) : 'damage',
+    budget > 0 ? dice.weighted(kinds) : 'damage',
     `client-${((first + k) % clients) + 1}`,
   ]);
 }

@@ -2,6 +2,7 @@
 import { HushbusError } from '../../../domain/errors.ts';
 import { currentSecrets, secretNamed } from '../../../domain/sharing/state.ts';
 import { Violation } from '../invariants/violation.ts';
+import { keyWork } from './key-work.ts';
 
 const anyActor = ({ dice, state }) => dice.pick(['dealer', ...state.sharing.seats.keys()]);
 
@@ -17,6 +18,7 @@ const someBytes = ({ dice }, most) => dice.bytes(dice.between(0, most));
 const traffic = (sim) => [someBytes(sim, 24_000), someBytes(sim, 24_000)];
 
 export const work = {
+  ...keyWork,
   put: (sim) => sim.put(`secret-${sim.steps}`, someBytes(sim, 100)),
   /** Several at once, which share a round and then a request. */
   async putAndGetMany(sim) {

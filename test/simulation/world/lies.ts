@@ -74,6 +74,15 @@ export const lies = {
       keys: event.keys.map(({ length }) => Buffer.alloc(length, 0xff)),
     })),
   },
+  'false proof of a share': {
+    write: replacing('keys.proved', (event) => ({
+      ...event,
+      shares: event.shares.map(({ key, proved }) => ({
+        key,
+        proved: proved.map((byte, k) => (k === 70 ? byte ^ 1 : byte)),
+      })),
+    })),
+  },
   'false complaint': { write: complaining((seed) => seed) },
   'complaint with a false seed': { write: complaining((_, random) => random(32)) },
   'withdraws at the last moment': {
@@ -151,6 +160,7 @@ export function makeLiar(machine, crypto, honestRandom) {
     behaviours(actor, links) {
       const write = actor.write.bind(actor);
       const tried = new Set();
+      machine.links = links;
       let joined;
       actor.write = (event, signal) => {
         if (event.type === 'round.joined' && event !== joined) {

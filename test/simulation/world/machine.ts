@@ -3,6 +3,7 @@ import { HushbusError } from '../../../domain/errors.ts';
 import { seededRandom } from '../../support/random.ts';
 import { MemoryDisk } from './disk.ts';
 import { firstRelease, startFirstRelease } from './first-release.ts';
+import { watchKeyUses } from './key-lies.ts';
 import { makeLiar } from './lies.ts';
 
 const steadyOriginMs = 1e9;
@@ -84,6 +85,7 @@ export class Machine {
       ]);
       if (this.#process !== process) return;
       sim.invariants.secrecy.watchRequests(this, running.actor);
+      watchKeyUses(this, running.actor);
       this.running = running;
       running.failed.then((error) => this.#process === process && sim.fail(error));
     } catch (error) {
