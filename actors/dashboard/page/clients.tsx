@@ -138,6 +138,7 @@ function roleInRound(round: RoundView | undefined, name: string): string | undef
   if (!round.members.includes(name)) return undefined;
   const doing = {
     deal: 'Receiving a share',
+    generate: 'Making a key',
     renew: 'Renewing its shares',
     repair: `Helping ${round.repairTarget}`,
     reshare: 'Resharing',

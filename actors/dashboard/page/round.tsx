@@ -13,6 +13,7 @@ interface Step {
 
 const contributions = {
   deal: 'The dealer seals a share to each client.',
+  generate: 'Each deals the others a sharing of a random number.',
   renew: 'Each deals the others a sharing of zero.',
   repair: 'Helpers deal masks that cancel at the lost share.',
   reshare: 'Old clients share out their own shares.',
