@@ -26,8 +26,11 @@ const reasons: Record<CloseReason, string> = {
   full: 'the first mix has no room for another channel',
 };
 
-/** Opening this many cells, and passing on what they hold, adds a millisecond to the reaction. */
-const cellsPerMs = 16;
+/**
+ * Each so many cells add a millisecond to the reaction, in which they are opened and the programs
+ * answer what they held. An answer that just misses the turn waits for a whole round.
+ */
+const cellsPerMs = 8;
 
 /** A user's channels and their rounds: each reply is answered after the reaction time. */
 export class UserRounds {
@@ -108,7 +111,8 @@ export class UserRounds {
     // The wait starts before any cell is opened, so that what they hold does not lengthen it.
     if (call.count > 0) {
       const waitMs = this.settings.reactionMs + Math.floor(replies.cells.length / cellsPerMs);
-      clock.after(waitMs, () => this.#answer(call, boundary, called));
+      // Node runs a timer that is overdue before it reads the answers that wait in its sockets.
+      clock.after(waitMs, () => clock.after(0, () => this.#answer(call, boundary, called)));
     }
 
     const nowMs = clock.now();

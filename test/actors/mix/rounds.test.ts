@@ -106,6 +106,21 @@ test('a busy user and an idle one send alike, across boundaries too', async () =
   assert.equal(shape('user-1'), shape('user-2'));
 });
 
+test('with 32 channels, answers that are ready as the reaction time ends make that round', async () => {
+  const cascade = memoryCascade({ mixCount: 1 });
+  const user = cascade.user('user-1');
+  const sockets = Array.from({ length: 32 }, (_, index) => user.connect({ isolation: `${index}` }));
+  await cascade.until(() => sockets.every((socket) => !socket.connecting));
+  for (const socket of sockets) {
+    socket.on('data', (chunk) => cascade.clock.after(5, () => socket.write(chunk))).write('x');
+  }
+
+  const isReply = ({ to }) => to === 'user-1';
+  const tenEchoes = () => cascade.until(() => sockets.every((socket) => socket.bytesRead >= 10));
+  const rounds = await shapeOf(cascade, isReply, tenEchoes);
+  assert.ok(rounds.length <= 11, `${rounds.length} rounds`);
+});
+
 test('streams share a channel only if their isolation is the same', async () => {
   const cascade = memoryCascade();
   const user = cascade.user('user-1');
