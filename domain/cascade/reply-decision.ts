@@ -29,6 +29,8 @@ type ReplyDecision =
 
 /** Rounds beyond those on their way, which an idle exit holds so that it can speed up at once. */
 const spareRounds = 2;
+/** About the time between rounds on a short path, for which `floorLength` is chosen. */
+const msPerFloor = 8;
 
 export function decideReply(traffic: Traffic, settings: ReplySettings): ReplyDecision {
   const { replyBacklogs, requestBacklogs, path } = traffic;
@@ -38,7 +40,7 @@ export function decideReply(traffic: Traffic, settings: ReplySettings): ReplyDec
   const volumes = replyBacklogs.map((bytes, index) => Math.max(bytes, requestBacklogs[index] ?? 0));
   const dueInMs = enoughIsWaiting(volumes, settings) ? 0 : timeoutMs - traffic.waitedMs;
 
-  const carried = { ...settings, maxBatchBytes: Math.min(settings.maxBatchBytes, path.batchBytes) };
+  const carried = sizedFor(path, settings);
   const replyBytes = cellLength(replyBacklogs, carried);
   const requestBytes = cellLength(requestBacklogs, carried);
   // On a short path, unless something will be left over, a second round would only delay the first.
@@ -77,6 +79,16 @@ export function largestCell(channels: number, settings: ReplySettings): number {
   const share = Math.max(settings.maxBatchBytes / channels, settings.minReplyLength);
   const cap = Math.min(settings.maxReplyLength, share);
   return Math.floor(cap / cipherBlockBytes) * cipherBlockBytes;
+}
+
+/** Where rounds are far apart the floor is higher, so that a lone busy channel keeps its rate. */
+function sizedFor(path: Path, settings: ReplySettings): ReplySettings {
+  const floors = path.depth > 1 ? Math.max(path.roundTripMs / path.depth / msPerFloor, 1) : 1;
+  return {
+    ...settings,
+    floorLength: floors * settings.floorLength,
+    maxBatchBytes: Math.min(settings.maxBatchBytes, path.batchBytes),
+  };
 }
 
 function enoughIsWaiting(volumes: readonly number[], settings: ReplySettings): boolean {

@@ -118,6 +118,14 @@ test('uploads size the next request by the same rule, and rounds are pipelined w
   assert.is(decideReply(traffic([400, 400]), settings).depth, 1);
 });
 
+test('on a long path, replies are spaced evenly and batches keep to what the path carries', () => {
+  const path = { roundTripMs: 480, depth: 8, batchBytes: 100_000 };
+  const after = (sinceCallMs) =>
+    decideReply(traffic([1e6, 1e6], { path, sinceCallMs }), profiles.interactive);
+  assert.equal(after(10), { kind: 'wait', atMostMs: 50 });
+  assert.equal(after(60), { kind: 'reply', replyBytes: 50_000, requestBytes: 1024, depth: 8 });
+});
+
 test('the cautious profile decides the same whatever is waiting', () => {
   fc.assert(
     fc.property(backlogs, fc.nat(200), fc.nat(), (waiting, waitedMs, quietMs) => {
