@@ -41,7 +41,7 @@ export class Entry {
   readonly #context: MixContext;
   readonly #limiter: RateLimiter;
   readonly #pending: PendingRound[] = [];
-  readonly #roundTrips = new UserRoundTrips();
+  readonly #roundTrips: UserRoundTrips;
   readonly #summaries: SummaryPace;
   readonly #boundaries: BoundaryPace;
   readonly #deadline: Timer;
@@ -54,6 +54,7 @@ export class Entry {
     const { world, settings } = context;
     this.#context = context;
     this.#limiter = limiter;
+    this.#roundTrips = new UserRoundTrips(settings.lateMs);
     this.#summaries = new SummaryPace(settings.idleTimeoutMs, world.clock.now());
     this.#boundaries = new BoundaryPace(settings.boundaryMs, world.clock.now());
     this.#deadline = new Timer(world.clock, () => this.#stopWaiting());
@@ -80,8 +81,7 @@ export class Entry {
   }
 
   expel(user: string): void {
-    const channels = this.channels.all.filter((channel) => channel.user === user);
-    this.#drop(channels, 'flooding');
+    this.#drop(this.#channelsOf(user), 'flooding');
     this.#advance();
   }
 
@@ -95,7 +95,12 @@ export class Entry {
   #takeCells(user: string, round: number, cells: readonly Cell[]): boolean {
     const pending = this.#pending.find((each) => each.round === round);
     const nowMs = this.#context.world.clock.now();
-    this.#roundTrips.answered(user, round, nowMs);
+    const keepsUp = this.#roundTrips.answered(user, round, nowMs);
+    const isAlone = this.channels.channelsOf(user) === this.channels.size;
+    if (!keepsUp && !isAlone) {
+      this.#limiter.banAsTooSlow(user, nowMs);
+      this.#drop(this.#channelsOf(user), 'silent');
+    }
     if (!pending || cells[0]?.bytes.length !== pending.cellBytes) return false;
 
     let taken = 0;
@@ -241,6 +246,10 @@ export class Entry {
       this.#roundTrips.called(this.#nextCall, this.#context.world.clock.now());
       this.#pending.push({ round: this.#nextCall++, cellBytes, awaited: new Set(channels) });
     }
+  }
+
+  #channelsOf(user: string): EntryChannel[] {
+    return this.channels.all.filter((channel) => channel.user === user);
   }
 
   #drop(channels: readonly EntryChannel[], reason: CloseReason): void {

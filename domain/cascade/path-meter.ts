@@ -74,7 +74,8 @@ export class PathMeter {
     const large = cellBytes > this.settings.minReplyLength;
     if (large) this.#lastLoaded = first + Math.max(count - 1, 0);
     const unloaded = this.#lastLoaded <= this.#lastArrived;
-    for (let round = first; round < first + count; round++) {
+    // A mix that sends rounds before they are called must not make the table grow.
+    for (let round = Math.max(first, this.#lastArrived + 1); round < first + count; round++) {
       this.#called.set(round, { atMs: nowMs, bytes: channels * cellBytes, large, unloaded });
     }
   }

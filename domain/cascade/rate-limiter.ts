@@ -3,6 +3,8 @@ const onionCost = 0.1;
 const noOnionsAbove = 32;
 const floodingAbove = 64;
 const banMs = 5000;
+/** A user that is too far away slows everyone each time that it tries again. */
+const tooSlowBanMs = 30_000;
 /** A user may miss this many rounds in a short time, then one per `waitsPerForgivenMiss` waits. */
 const missesAllowed = 16;
 const waitsPerForgivenMiss = 10;
@@ -36,6 +38,10 @@ export class RateLimiter {
     if (count <= missesAllowed) return false;
     this.#recordOf(user, nowMs).bannedUntilMs = nowMs + Math.max(banMs, forgivenMs);
     return true;
+  }
+
+  banAsTooSlow(user: string, nowMs: number): void {
+    this.#recordOf(user, nowMs).bannedUntilMs = nowMs + tooSlowBanMs;
   }
 
   /** Whether to spend a decapsulation on this user. */
