@@ -7,6 +7,7 @@ import { printRow } from './measure.ts';
 
 const parts = [
   'vault',
+  'keys',
   'commands',
   'cascade',
   'channel',
