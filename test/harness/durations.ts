@@ -4,6 +4,7 @@
 /** `npm run test:full` runs these and no others, and `npm test` leaves them out. */
 export const slowFiles = [
   'simulation/seeds.test.ts',
+  'cli/real-team.test.ts',
   'cli/token-members.test.ts',
   'cli/restarts.test.ts',
   'manual.test.ts',
@@ -17,6 +18,7 @@ export const slowFiles = [
   'actors/dashboard/live.test.ts',
   'cli/separate-machines.test.ts',
   'cli/token-founding.test.ts',
+  'cli/service-limits.test.ts',
   'first-release.test.ts',
   'upgrade.test.ts',
   'cli/exec.test.ts',

@@ -22,7 +22,7 @@ export interface DelayRelay {
  */
 export async function delayRelay(
   targetPort: number,
-  initial: LinkShape & { port?: number },
+  initial: LinkShape & { port?: number; host?: string },
 ): Promise<DelayRelay> {
   let shape: LinkShape = initial;
   const carried = { up: 0, down: 0 };
@@ -40,7 +40,7 @@ export async function delayRelay(
     relay(far, near, current, (bytes) => (carried.down += bytes));
   });
   await new Promise<void>((resolve, reject) => {
-    server.once('error', reject).listen(initial.port ?? 0, '127.0.0.1', resolve);
+    server.once('error', reject).listen(initial.port ?? 0, initial.host ?? '127.0.0.1', resolve);
   });
 
   return {
