@@ -61,6 +61,9 @@ export async function initDeployment(options: InitOptions): Promise<string> {
     if (urls.length > 0) {
       const { paths } = writeServerConfigs(dir, loadConfig(dir).nats, foundingLogins(dir));
       options.observer?.notice(`Start NATS with ${listed(paths)}.`);
+      options.observer?.notice(
+        `If every server runs NATS 2.10 or later, first set nats.sync_interval = "always" in ${dir.config} and run \`hushbus nats-config\`, so that a power cut loses no write.`,
+      );
     }
     for (const url of urls.filter((url) => !url.tls && !isLoopback(url))) {
       options.observer?.notice(
