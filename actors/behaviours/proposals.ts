@@ -109,7 +109,9 @@ function relay(actor: Actor, record: Uint8Array, context: RequestContext) {
 /** These have no round or erasure whose end would show that the clients hold them. */
 function isAboutRights(event: Event): boolean {
   if (event.type !== 'change.approved') return false;
-  return ['readers', 'group', 'dealers', 'admit', 'upgrade'].includes(event.change.kind);
+  return ['readers', 'group', 'dealers', 'admit', 'operator', 'upgrade'].includes(
+    event.change.kind,
+  );
 }
 
 async function awaitErasure(actor: Actor, id: number, { signal, progress }: RequestContext) {

@@ -3,13 +3,14 @@ import { InvalidArgumentError, Option } from 'commander';
 import type { OperatorOptions } from '../../api/operator.ts';
 import { clientOfOperator, draftApproval, withdrawApproval } from '../../api/operator.ts';
 import { openProposals } from '../../api/proposals.ts';
-import { allRoles, localActors } from '../../api/requests.ts';
+import { allRoles, ask, localActors } from '../../api/requests.ts';
 import { rightsOf } from '../../api/rights.ts';
 import { lookUpSecret } from '../../api/secrets.ts';
 import { actorNames } from '../../config/card.ts';
 import { parseDuration } from '../../config/duration.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { describeProposal } from '../../domain/governance/change.ts';
+import { cardsOf, describeFingerprints } from '../../domain/governance/proposed-cards.ts';
 import { counted, listed } from '../../domain/text.ts';
 import { command, wholeNumber } from '../command.ts';
 import { json, moment } from '../format.ts';
@@ -62,6 +63,10 @@ export const approve = command('approve', {
     const { groups = [] } = change.kind === 'group' ? await rightsOf(options) : {};
     const group = groups.find(({ name }) => change.kind === 'group' && name === change.name);
     say(`Proposal ${id} is to ${describeProposal(change, present ?? group)}.`);
+    if (cardsOf(change).some(({ login }) => login)) {
+      const { operatorKeys } = await ask(options, via, 'committee', null);
+      for (const line of describeFingerprints(change, operatorKeys)) say(line);
+    }
     if (process.stdin.isTTY && !options.yes) await confirm(options.timeout);
     const missing = await send();
     say(

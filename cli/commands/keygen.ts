@@ -2,9 +2,9 @@ import { existsSync } from 'node:fs';
 import { Option } from 'commander';
 import { makeKeys } from '../../api/enrol.ts';
 import type { Caller } from '../../api/requests.ts';
-import { cardText, roleInName } from '../../config/card.ts';
+import { cardText, roleInName, withLogin } from '../../config/card.ts';
 import { HushbusError } from '../../domain/errors.ts';
-import { type Role, roles } from '../../domain/log/roster.ts';
+import { fingerprintOf, type Role, roles } from '../../domain/log/roster.ts';
 import { listed, quoted } from '../../domain/text.ts';
 import { command } from '../command.ts';
 import { output, say } from '../terminal.ts';
@@ -46,6 +46,7 @@ export const keygen = command('keygen', {
     const operatorFile = options.operatorKey ?? dir.operatorKey(name);
     const { card } = makeKeys(dir, name, role, operatorFile);
     say(`The private keys of ${name} are in ${dir.actor(name)}.`);
+    say(`Its card's fingerprint is ${fingerprintOf(withLogin(card))}.`);
     if (role === 'client')
       say(`Its operator's key is ${operatorFile}. Keep that off this machine.`);
     await output(cardText(card));

@@ -27,6 +27,7 @@ import { maxReaders } from '../sharing/limits.ts';
 import { checkReaders, isAmongReaders, readerName } from '../sharing/readers.ts';
 import type { Secret, SharingState } from '../sharing/state.ts';
 import { counted, listed, quoted } from '../text.ts';
+import { checkOperatorChange, describeOperatorChange, operatorChange } from './operator-change.ts';
 import {
   checkDealersChange,
   checkGroupChange,
@@ -78,6 +79,7 @@ export const changeSchema = v.variant('kind', [
   }),
   groupChange,
   dealersChange,
+  operatorChange,
 ]);
 
 export type Change = v.InferOutput<typeof changeSchema>;
@@ -91,6 +93,7 @@ export function checkChange(state: SharingState, change: Change): string | undef
   if (change.kind === 'upgrade') return checkUpgrade(state, change);
   if (change.kind === 'group') return checkGroupChange(state, change);
   if (change.kind === 'dealers') return checkDealersChange(state, change);
+  if (change.kind === 'operator') return checkOperatorChange(state, change);
 
   const secret = state.sharing.secrets.get(change.secret);
   if (secret?.name !== change.name || secret.replaces !== undefined) {
@@ -145,6 +148,7 @@ export function describeChange(change: Change): string {
   if (change.kind === 'remove') return `remove ${change.member}`;
   if (change.kind === 'group') return describeGroupChange(change);
   if (change.kind === 'dealers') return describeDealersChange(change);
+  if (change.kind === 'operator') return describeOperatorChange(change);
   if (change.kind === 'upgrade') {
     const behind = change.behind.length > 0 ? `, leaving ${listed(change.behind)} behind` : '';
     return `upgrade to level ${change.level}${behind}`;

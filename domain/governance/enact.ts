@@ -69,6 +69,8 @@ export function enact(before: GovernanceState, proposal: Proposal, at: EventCont
       return changePolicy(state, change, at);
     case 'admit':
       return admit(state, change.card, at);
+    case 'operator':
+      return admit(changeOperator(state, change, at), change.card, at);
     case 'remove':
       return remove(state, change.member, at);
     case 'upgrade':
@@ -144,6 +146,18 @@ function changeDealers(before: GovernanceState, change: ChangeOf<'dealers'>, at:
 function withoutDealBy(state: SharingState, name: string, fate: string, at: EventContext) {
   const job = pendingDeal(state, name);
   return job ? fail(state, job, `${name} ${fate}`, at) : state;
+}
+
+function changeOperator(
+  before: GovernanceState,
+  { client, operatorKey }: ChangeOf<'operator'>,
+  at: EventContext,
+): GovernanceState {
+  const member = required(before.roster.get(client), 'the client');
+  if (member.operatorKey && sameBytes(member.operatorKey, operatorKey)) return before;
+  const state = revoked(before, `replace the key of the operator of ${client}`, at);
+  const roster = withEntry(state.roster, client, { ...member, operatorKey });
+  return withoutApprovalsBy({ ...state, roster }, client);
 }
 
 function admit(before: GovernanceState, card: Card, at: EventContext): SharingState {

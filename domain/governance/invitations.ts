@@ -146,15 +146,21 @@ function checkInvitee({ roster, sharing }: JoiningState, { name, role, operates 
   if (known && known.role !== role) return `${name} is a ${known.role}`;
   if (!known && (role === 'dealer' || role === 'mix'))
     return `there is no ${role} named ${name}, and none can be added`;
-  return (
-    operates &&
-    `${operates} is to keep its operator: ${sharing.threshold} operators can admit a new card for it`
-  );
+  if (operates && role !== 'operator') return `${name} is not an operator`;
+  return operates && !sharing.seats.has(operates)
+    ? `${operates} is not in the committee`
+    : undefined;
 }
 
 /** A client's card that has no operator's key keeps the one that the client has. */
-function changeFor({ sharing, roster }: JoiningState, _: Invitation, card: Card): Change {
+function changeFor(
+  { sharing, roster }: JoiningState,
+  { operates }: Invitation,
+  card: Card,
+): Change {
   const { operatorKey, ...own } = card;
+  if (operates && operatorKey)
+    return { kind: 'operator', client: operates, operatorKey, card: own };
   if (card.role !== 'client') return { kind: 'admit', card };
   if (sharing.seats.has(card.name)) {
     return {

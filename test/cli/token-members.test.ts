@@ -15,6 +15,7 @@ let port;
 
 const invite = async (from, ...args) =>
   Object.values(tokensIn((await from.ok(['invite', ...args])).text))[0];
+const fingerprintIn = ({ stderr }) => /(\w{4}-){7}\w{4}/.exec(stderr)[0];
 const operators = { 'client-1': one, 'client-2': laptop };
 async function approve(id) {
   let said = '';
@@ -55,7 +56,6 @@ test("an operator's key is made on its own machine, which has no client's folder
 test("a client's machine invites a user, who gets in only once operators have seen its fingerprint", async () => {
   const token = await invite(two, 'carol');
   const joined = await carol.ok(['join', token]);
-  const [fingerprint] = /(\w{4}-){7}\w{4}/.exec(joined.stderr);
   assertOneLine(
     await deploymentAt().run(['join', token]),
     1,
@@ -64,9 +64,11 @@ test("a client's machine invites a user, who gets in only once operators have se
 
   const up = carol.up();
   await eventually(() => /does not accept the nkey of carol/.test(carol.supervisor.stderr));
-  assert.match(await approve(joined.text), 'admit carol (user');
+  assert.match(
+    await approve(joined.text),
+    `carol that its fingerprint is ${fingerprintIn(joined)}.`,
+  );
   await up;
-  assert.ok(fingerprint);
   await host.ok(['put', 'key', '--reader', 'carol', '--reader', 'client-1'], {
     input: 'for carol',
   });
@@ -84,6 +86,22 @@ test('a new client joins by a token, and gets shares by a reshare', async () => 
   await eventually(
     async () => (await host.status()).clients.filter(({ state }) => state === 'valid').length === 3,
   );
+});
+
+test("an operator's key moves to a new laptop by a token, and the old one stops counting", async () => {
+  const olga = deploymentAt();
+  const joined = await olga.ok(['join', await invite(two, 'olga:operator:client-1')]);
+  assert.match(
+    await approve(joined.text),
+    `olga that its fingerprint is ${fingerprintIn(joined)}.`,
+  );
+  operators['client-1'] = olga;
+
+  const rejoined = await two.ok(['join', await invite(one, 'client-2', '--keep-operator')]);
+  const old = await one.run(['approve', rejoined.text.trim(), '--as', 'client-1']);
+  assertOneLine(old, 2, /is not the key of the operator of client-1/);
+  assert.match(await approve(rejoined.text), `or ${fingerprintIn(rejoined)} without its present`);
+  await eventually(async () => (await host.run(['status'])).status === 0, 60_000);
 });
 
 test('a cancelled token is refused, and so is an invitation that could admit nobody', async () => {
@@ -104,8 +122,8 @@ test("any member's machine writes a server's file with every login, running or n
       .toSorted();
   };
   const all = await loginsOn(host);
-  // The dealer, three clients, an operator, carol and the auditor.
-  assert.is(all.length, 7);
+  // The dealer, three clients, two operators, carol and the auditor.
+  assert.is(all.length, 8);
   assert.equal(await loginsOn(two), all);
   await carol.down();
   assert.equal(await loginsOn(carol), all);

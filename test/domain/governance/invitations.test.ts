@@ -2,6 +2,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { keysOfToken } from '../../../api/joining/tokens.ts';
 import { createNkey, signWithNkey } from '../../../bus/nkey.ts';
+import { native } from '../../../domain/crypto/native.ts';
 import { cardClaim } from '../../../domain/governance/invitations.ts';
 import { loginClaim, loginsIn } from '../../../domain/governance/logins.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
@@ -117,6 +118,33 @@ test('a new client may read the log from the first approval, and an old one unti
     erasures: log.state.sharing.erasures.map(({ id }) => id),
   });
   assert.not.ok(mayConnect(log, card));
+});
+
+test("an operator's token replaces that key alone, and the old key's approvals end", () => {
+  const log = new ScriptedLog();
+  const open = log.write('dealer', {
+    type: 'change.proposed',
+    change: { kind: 'remove', member: 'user-1' },
+  }).position;
+  log.approve('client-4', open);
+  const before = log.state.roster.get('client-4');
+
+  const { card, use } = invite(log, 'olga', 'operator', { operates: 'client-4' });
+  assert.match(use().refusal.reason, "no operator's key for client-4");
+  for (const operatorKey of [card.key, log.state.roster.get('client-1').operatorKey])
+    assert.match(use({ ...card, operatorKey }).refusal.reason, 'already used');
+  const olga = native.ed25519(log.random(32));
+  const { position } = use({ ...card, operatorKey: olga.publicKey });
+  for (const client of ['client-1', 'client-2', 'client-3']) log.approve(client, position);
+
+  assert.equal({ ...log.state.roster.get('client-4'), operatorKey: before.operatorKey }, before);
+  assert.ok(mayConnect(log, card));
+  assert.equal(log.state.proposals.get(open).approvals, []);
+  log.approve('client-4', open);
+  assert.equal(log.state.proposals.get(open).approvals, []);
+  log.operators.set('client-4', olga);
+  log.approve('client-4', open);
+  assert.is(log.state.proposals.get(open).approvals.length, 1);
 });
 
 test("a member announces its own login once, and cannot take another's", () => {
