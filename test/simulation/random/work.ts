@@ -1,15 +1,18 @@
 // What people ask of a deployment in a random run. While faults last, any of it may fail.
 import { HushbusError } from '../../../domain/errors.ts';
+import { membersOf } from '../../../domain/sharing/groups.ts';
 import { currentSecrets, secretNamed } from '../../../domain/sharing/state.ts';
 import { Violation } from '../invariants/violation.ts';
 import { keyWork } from './key-work.ts';
 
 const anyActor = ({ dice, state }) => dice.pick(['dealer', ...state.sharing.seats.keys()]);
 
+/** A secret that user-1 may read with no approval. */
 const aboutSecret = (work) => (sim, run) => {
-  const secret = sim.dice.pick(
-    currentSecrets(sim.state).filter(({ needsApproval }) => !needsApproval),
-  );
+  const { groups } = sim.state.sharing;
+  const isFree = ({ needsApproval, readers }) =>
+    !needsApproval && readers.some((reader) => membersOf(groups, reader).includes('user-1'));
+  const secret = sim.dice.pick(currentSecrets(sim.state).filter(isFree));
   return secret ? work(sim, secret, run) : undefined;
 };
 
