@@ -38,8 +38,10 @@ export function serverLogins(folder: Folder, logged: Logins) {
   const auditor = isFounder ? publicNkeyOf(readNkeySeed(folder.auditorNkey)) : logged.auditor;
   const users = new Map<string, string>();
   const actors = [...members.values()].filter(({ name }) => isActorName(name));
+  // A card proves nothing about its login, so one that names the auditor's gives way.
+  const others = actors.filter(({ login }) => login !== auditor);
   const taken = new Set<string>();
-  for (const { name, login } of [...actors, { name: auditorName, login: auditor }]) {
+  for (const { name, login } of [...others, { name: auditorName, login: auditor }]) {
     // NATS refuses a whole file for one nkey that is malformed or given twice.
     if (!login || !isPublicNkey(login) || taken.has(login)) continue;
     taken.add(login);

@@ -45,7 +45,7 @@ const invited = rule(
       return problem ? refused(problem) : undefined;
     },
     describe: ({ invitation: { name, role } }) => `invited ${name} (${role})`,
-    evolve(state, { invitation }, { sender: { name: inviter }, agreedTime }) {
+    evolve(state, { invitation }, { sender: { name: inviter }, position, agreedTime }) {
       const now = agreedTime();
       const kept = filterValues(state.invitations, (each) => {
         const isReplaced = each.inviter === inviter && each.name === invitation.name && !each.used;
@@ -53,7 +53,8 @@ const invited = rule(
       });
       const oldest = oldestIfFull(kept, maxInvitations, (each) => each.inviter === inviter);
       const others = withoutEntry(kept, oldest?.login ?? '');
-      return { invitations: withEntry(others, invitation.login, { ...invitation, inviter }) };
+      const made = { ...invitation, inviter, madeAt: position };
+      return { invitations: withEntry(others, invitation.login, made) };
     },
   },
 );
@@ -90,8 +91,10 @@ const used = rule(
       if (!invitation) return late('the token was cancelled or replaced');
       if (invitation.used) return late('the token has been used');
       if (invitation.expires <= claim.agreedTime()) return late('the token has expired');
-      const { stopped } = required(state.roster.get(invitation.inviter), 'the inviter');
+      const { stopped, admittedAt } = required(state.roster.get(invitation.inviter), 'the inviter');
       if (stopped) return late(`${invitation.inviter}, who made the token, is ${stopped}`);
+      if (admittedAt > invitation.madeAt)
+        return late(`${invitation.inviter} made the token under keys that have been replaced`);
 
       const problem =
         checkInvitedCard(invitation, card) ??
@@ -105,7 +108,7 @@ const used = rule(
         const text = `${at.sender.name} brought a card for ${card.name} that its token did not sign`;
         return withOutcome(state, { kind: 'failed', text, level: 'warning' });
       }
-      const used = { fingerprint: fingerprintOf(card), proposal: at.position };
+      const used = { fingerprint: fingerprintOf(card), login: card.login, proposal: at.position };
       return {
         ...withProposal(state, invitation.inviter, changeFor(state, invitation, card), at.position),
         invitations: withEntry(state.invitations, login, { ...invitation, used }),

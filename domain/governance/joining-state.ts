@@ -22,7 +22,14 @@ export const invitationSchema = v.strictObject({
 
 export type Invitation = v.InferOutput<typeof invitationSchema>;
 
-interface LoggedInvitation extends Invitation {
+export interface LoggedInvitation extends Invitation {
   readonly inviter: string;
-  readonly used?: { readonly fingerprint: string; readonly proposal: number };
+  /** The position of its event. */
+  readonly madeAt: number;
+  /** By the card with this fingerprint and login. */
+  readonly used?: {
+    readonly fingerprint: string;
+    readonly login: string | undefined;
+    readonly proposal: number;
+  };
 }

@@ -8,7 +8,8 @@ import { type Card, isFreshLogin, type Member, roles } from '../log/roster.ts';
 import { late, refused, rulesOver } from '../log/rule.ts';
 import { withMember, withOutcome } from '../log/state.ts';
 import { erasuresOwedBy } from '../sharing/erasure.ts';
-import type { JoiningState } from './joining-state.ts';
+import { keptAfterExpiryMs } from './invitations.ts';
+import type { JoiningState, LoggedInvitation } from './joining-state.ts';
 import { cardsOf } from './proposed-cards.ts';
 
 export const loginsSchema = v.object({
@@ -18,7 +19,7 @@ export const loginsSchema = v.object({
   ),
   /** The names that must no longer connect. */
   gone: v.array(actorName),
-  /** The logins on the cards that await approval. */
+  /** The new logins on the cards that await approval. */
   proposed: v.array(login),
   tokens: v.array(login),
   auditor: v.optional(login),
@@ -81,10 +82,14 @@ export function loginsIn(state: JoiningState): Logins {
   return {
     members,
     gone: [...state.roster.keys()].filter((name) => !members.some((each) => each.name === name)),
+    // Anyone can propose, and a server's machine may still have the card of a login that has ended.
     proposed: proposals
       .flatMap(({ change }) => cardsOf(change))
-      .flatMap((card) => card.login ?? []),
-    tokens: [...state.invitations.keys()],
+      .flatMap((card) => card.login ?? [])
+      .filter((each) => isFreshLogin(state.roster, each)),
+    tokens: [...state.invitations.values()]
+      .filter((invitation) => mayTokenConnect(state, invitation, present))
+      .map(({ login }) => login),
     auditor: state.auditorLogin,
   };
 }
@@ -96,4 +101,16 @@ function mayConnect(state: JoiningState, { name, role, stopped }: Member): boole
   if (role !== 'client' || seats.has(name)) return true;
   const isIncoming = jobs.some(({ task }) => task.kind === 'reshare' && task.indices.has(name));
   return isIncoming || erasuresOwedBy(state, name).length > 0;
+}
+
+/** A token's login ends with its inviter's, or with its own member's once that is admitted. */
+function mayTokenConnect(
+  { roster, sharing }: JoiningState,
+  { inviter, madeAt, expires, used }: LoggedInvitation,
+  present: readonly Member[],
+): boolean {
+  if (expires + keptAfterExpiryMs <= sharing.renewedAt) return false;
+  const login = used?.login;
+  if (login && !isFreshLogin(roster, login)) return present.some((each) => each.login === login);
+  return present.some(({ name, admittedAt }) => name === inviter && admittedAt < madeAt);
 }

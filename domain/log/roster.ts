@@ -37,6 +37,8 @@ export interface Member extends Card {
   readonly reportedBy: readonly string[];
   /** Newest first. They can raise an alarm and nothing else. */
   readonly retiredKeys: readonly Uint8Array[];
+  /** Those that operators have replaced. They may have been stolen, so none is ever used again. */
+  readonly retiredLogins?: readonly string[];
   /** Why its events count for nothing until it is admitted again. */
   readonly stopped?: 'frozen' | 'excluded' | 'muted' | 'removed';
   /** The position of an event in its name that it says it did not write. */
@@ -55,7 +57,12 @@ export function membersIn(roster: Roster, role: Role): Member[] {
 export function admitted(roster: Roster, card: Card, position: number, level: number): Roster {
   const standing = { admittedAt: position, keySince: position, level };
   const member = { ...card, ...standing, retiredKeys: [], reportedBy: [] };
-  return withEntry(roster, card.name, member);
+  const { login: old, retiredLogins: earlier = [] } = roster.get(card.name) ?? {};
+  const retiredLogins = old && old !== card.login ? [...earlier, old] : earlier;
+  return withEntry(roster, card.name, {
+    ...member,
+    ...(retiredLogins.length > 0 && { retiredLogins }),
+  });
 }
 
 export function rotated(member: Member, key: Uint8Array, position: number): Member {
@@ -74,7 +81,8 @@ export function isFreshKey(roster: Roster, key: Uint8Array): boolean {
 }
 
 export function isFreshLogin(roster: Roster, login: string): boolean {
-  return ![...roster.values()].some((member) => member.login === login);
+  const uses = (member: Member) => member.login === login || member.retiredLogins?.includes(login);
+  return ![...roster.values()].some(uses);
 }
 
 /** All of a card, in one form. */

@@ -2,6 +2,7 @@
 
 import * as v from 'valibot';
 import { bytes, count, time } from '../log/fields.ts';
+import { positionOf } from '../log/ids.ts';
 import { refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
 import { quoted } from '../text.ts';
@@ -24,7 +25,7 @@ export const pieceMade = rule(
     },
     describe: ({ name }) => `reported that a rescue piece of ${quoted(name)} was made`,
     evolve(state, { secret, name, fingerprint, madeAt }, { sender }) {
-      const text = `the share of ${quoted(name)} (dealt at event ${secret}) that ${sender.name} holds was sealed to the rescue key ${fingerprintText(fingerprint)} at ${new Date(madeAt).toISOString()}`;
+      const text = `the share of ${quoted(name)} (dealt at event ${positionOf(secret)}) that ${sender.name} holds was sealed to the rescue key ${fingerprintText(fingerprint)} at ${new Date(madeAt).toISOString()}`;
       return withOutcome(state, { kind: 'piece', text, level: 'warning' });
     },
   },

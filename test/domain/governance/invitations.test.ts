@@ -93,6 +93,32 @@ test('a token serves no other name or role, and dies with its time, its inviter 
   assert.match(second.use().refusal.reason, 'user-1, who made the token, is removed');
 });
 
+test('a token made under a key that is since replaced opens no proposal, and cannot connect', () => {
+  const log = new ScriptedLog();
+  const { use } = invite(log, 'carol', 'user');
+  assert.is(loginsIn(log.state).tokens.length, 1);
+  log.enact({ kind: 'admit', card: log.card('user-1', 'user') });
+  assert.equal(loginsIn(log.state).tokens, []);
+  assert.match(use().refusal.reason, 'keys that have been replaced');
+});
+
+test("a token's login ends with its inviter, with its own member, or long after its time", () => {
+  const log = new ScriptedLog();
+  const tokens = () => loginsIn(log.state).tokens.length;
+  invite(log, 'erin', 'user', { expires: 1e12 - 31 * 86_400_000 });
+  assert.is(tokens(), 0);
+
+  invite(log, 'frank', 'user');
+  invite(log, 'dave', 'user').use();
+  const { position } = invite(log, 'carol', 'user').use();
+  for (const client of ['client-1', 'client-2', 'client-3']) log.approve(client, position);
+  assert.is(tokens(), 3);
+  log.enact({ kind: 'remove', member: 'user-1' });
+  assert.is(tokens(), 1);
+  log.enact({ kind: 'remove', member: 'carol' });
+  assert.is(tokens(), 0);
+});
+
 test("one member's invitations push out only its own", () => {
   const log = new ScriptedLog();
   const kept = invite(log, 'carol', 'user', { from: 'client-1' });
