@@ -164,7 +164,7 @@ test("a user who deals has no say over another's secret or deal", () => {
 
   const job = log.requestDeal('next', Buffer.of(1)).position;
   assert.ok(log.attempt('user-1', { type: 'deal.cancelled', job }).refusal);
-  assert.match(reasonOf(log.requestDeal('next', Buffer.of(1), {}, 'user-1')), 'someone else is');
+  assert.match(reasonOf(log.requestDeal('next', Buffer.of(1), {}, 'user-1')), 'being dealt');
   for (const event of [
     { type: 'renewal.requested', epoch: 0 },
     { type: 'drill.requested', client: 'client-1' },
