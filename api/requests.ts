@@ -14,6 +14,8 @@ export interface Caller {
   /** In milliseconds. */
   readonly timeout: number;
   readonly observer?: Observer;
+  /** Says that nobody wants the result any longer. */
+  readonly signal?: AbortSignal;
   /**
    * How long an actor that had to be started waits for the next request, in milliseconds, while
    * this process lives. A server passes Infinity. With `false`, none is started.
@@ -52,12 +54,13 @@ export async function ask<K extends RequestName>(
   request: K,
   argument: ArgumentOf<K>,
 ): Promise<ResultOf<K>> {
-  const { dir, timeout, observer } = caller;
-  const options = { timeoutMs: timeout, progress: observer?.progress };
+  const { dir, timeout, observer, signal } = caller;
+  const options = { timeoutMs: timeout, progress: observer?.progress, signal };
   const deadline = performance.now() + timeout;
   for (;;) {
     let absence: unknown;
     for (const name of names) {
+      signal?.throwIfAborted();
       dir.requireActor(name);
       try {
         return await call({ name, socket: dir.socket(name) }, request, argument, options);

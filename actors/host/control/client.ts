@@ -13,6 +13,8 @@ interface Target {
 }
 
 interface CallOptions {
+  /** Ends the call, and with it the actor's work on it. */
+  readonly signal?: AbortSignal;
   /** Infinity, for a command that lasts until its caller leaves. */
   readonly timeoutMs: number;
   readonly progress?: (text: string) => void;
@@ -38,7 +40,7 @@ export async function call<K extends RequestName>(
   target: Target,
   command: K,
   args: ArgumentOf<K>,
-  { timeoutMs, progress }: CallOptions,
+  { timeoutMs, progress, signal }: CallOptions,
 ): Promise<ResultOf<K>> {
   const socket = await dial(target.socket).catch((error: unknown) => {
     throw new HushbusError(`cannot reach ${target.name}: ${messageOf(error)}`);
@@ -47,7 +49,10 @@ export async function call<K extends RequestName>(
 
   let timer: NodeJS.Timeout | undefined;
   let isOver = false;
+  const hangUp = () => socket.destroy();
   try {
+    signal?.throwIfAborted();
+    signal?.addEventListener('abort', hangUp);
     return await new Promise((resolve, reject) => {
       const unsure = (what: string) =>
         reject(new HushbusError(`${target.name} ${what}, so "${command}" may or may not be done`));
@@ -73,7 +78,8 @@ export async function call<K extends RequestName>(
   } finally {
     isOver = true;
     clearTimeout(timer);
-    socket.destroy();
+    signal?.removeEventListener('abort', hangUp);
+    hangUp();
   }
 }
 
