@@ -1,13 +1,12 @@
 import { isUtf8 } from 'node:buffer';
-import { spawn } from 'node:child_process';
-import { existsSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
 import { InvalidArgumentError } from 'commander';
 import type { ReadOptions } from '../../api/secrets.ts';
 import { recoverAll } from '../../api/secrets.ts';
 import { asBuffer } from '../../domain/bytes.ts';
-import { codeOf, HushbusError, plainCause, required } from '../../domain/errors.ts';
+import { HushbusError, required } from '../../domain/errors.ts';
 import { quoted } from '../../domain/text.ts';
+import { runChild } from '../child.ts';
 import { command, proposeOption, waitOf, waitOption } from '../command.ts';
 import { SecretFiles } from '../secret-files.ts';
 import { say } from '../terminal.ts';
@@ -21,18 +20,6 @@ interface ExecOptions extends ReadOptions {
 
 /** Linux's limit on one variable, with its name, the = and a closing zero. */
 const maxVariableBytes = 128 * 1024;
-const passedOn = [
-  'SIGHUP',
-  'SIGINT',
-  'SIGQUIT',
-  'SIGTERM',
-  'SIGUSR1',
-  'SIGUSR2',
-  'SIGALRM',
-  'SIGWINCH',
-] as const;
-/** A terminal sends these to the command too, and a second one could mean "stop at once". */
-const fromTerminal: readonly string[] = ['SIGINT', 'SIGQUIT', 'SIGWINCH'];
 
 export const exec = command('exec', {
   summary: 'run a command with secrets in its environment, or in files that go when it ends',
@@ -76,45 +63,8 @@ export const exec = command('exec', {
     for (const bytes of secrets.values()) bytes.fill(0);
 
     for (const signal of ending) process.off(signal, stopEarly);
-    process.exitCode = await run(program, args, environment, files);
+    process.exitCode = await runChild(program, args, environment, (pid) => files?.keepFor(pid));
   });
-
-/** Gives the exit status as a shell would. */
-async function run(
-  program: string,
-  args: string[],
-  env: NodeJS.ProcessEnv,
-  files?: SecretFiles,
-): Promise<number> {
-  try {
-    const child = spawn(program, args, { env, stdio: 'inherit' });
-    for (const signal of passedOn) {
-      process.on(
-        signal,
-        () => (fromTerminal.includes(signal) && isInForeground()) || child.kill(signal),
-      );
-    }
-    if (child.pid) files?.keepFor(child.pid);
-    const [status, signal]: [number | null, NodeJS.Signals] = await new Promise((resolve, reject) =>
-      child.on('error', reject).on('exit', (code, cause) => resolve([code, cause ?? 'SIGKILL'])),
-    );
-    return status ?? 128 + constants.signals[signal];
-  } catch (error) {
-    const cause =
-      codeOf(error) === 'E2BIG' ? 'its environment is too large. Use --file' : plainCause(error);
-    say(`hushbus: cannot run ${quoted(program)}: ${cause}`);
-    return codeOf(error) === 'ENOENT' ? 127 : 126;
-  }
-}
-
-/** Whether this process's group holds a terminal. Where there is no /proc, it guesses. */
-function isInForeground(): boolean {
-  if (!existsSync('/proc/self/stat')) return process.stdin.isTTY === true;
-  const [, , group, , , foreground] = readFileSync('/proc/self/stat', 'utf8')
-    .replace(/.*\) /s, '')
-    .split(' ');
-  return group === foreground;
-}
 
 function valueFor([variable, name]: Binding, bytes: Uint8Array): string {
   const problem =

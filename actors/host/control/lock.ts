@@ -16,6 +16,8 @@ interface Lock {
 
 const attempts = 20;
 const backlog = 4096;
+/** Any other socket in the folder is somebody else's. */
+const contenderName = /^(.*)\.[0-9a-f]{8}$/s;
 
 /**
  * Listens at `path` unless another live process does. Undefined if one does.
@@ -64,7 +66,7 @@ export async function listenAlone(
 
 async function hasContender(path: string, own: string): Promise<boolean> {
   const others = readdirSync(dirname(path), { withFileTypes: true })
-    .filter((entry) => entry.isSocket() && entry.name.startsWith(`${basename(path)}.`))
+    .filter((entry) => entry.isSocket() && contenderName.exec(entry.name)?.[1] === basename(path))
     .map((entry) => join(dirname(path), entry.name))
     .filter((other) => other !== own);
 

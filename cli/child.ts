@@ -1,0 +1,58 @@
+// Running a user's command in this one's place: it gets the terminal and the signals.
+
+import { spawn } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { codeOf, plainCause } from '../domain/errors.ts';
+import { quoted } from '../domain/text.ts';
+import { say } from './terminal.ts';
+
+const passedOn = [
+  'SIGHUP',
+  'SIGINT',
+  'SIGQUIT',
+  'SIGTERM',
+  'SIGUSR1',
+  'SIGUSR2',
+  'SIGALRM',
+  'SIGWINCH',
+] as const;
+/** A terminal sends these to the command too, and a second one could mean "stop at once". */
+const fromTerminal: readonly string[] = ['SIGINT', 'SIGQUIT', 'SIGWINCH'];
+
+/** Gives the exit status as a shell would. */
+export async function runChild(
+  program: string,
+  args: string[],
+  env: NodeJS.ProcessEnv,
+  started?: (pid: number) => void,
+): Promise<number> {
+  try {
+    const child = spawn(program, args, { env, stdio: 'inherit' });
+    for (const signal of passedOn) {
+      process.on(
+        signal,
+        () => (fromTerminal.includes(signal) && isInForeground()) || child.kill(signal),
+      );
+    }
+    if (child.pid) started?.(child.pid);
+    const [status, signal]: [number | null, NodeJS.Signals] = await new Promise((resolve, reject) =>
+      child.on('error', reject).on('exit', (code, cause) => resolve([code, cause ?? 'SIGKILL'])),
+    );
+    return status ?? 128 + constants.signals[signal];
+  } catch (error) {
+    const cause =
+      codeOf(error) === 'E2BIG' ? 'its environment is too large. Use --file' : plainCause(error);
+    say(`hushbus: cannot run ${quoted(program)}: ${cause}`);
+    return codeOf(error) === 'ENOENT' ? 127 : 126;
+  }
+}
+
+/** Whether this process's group holds a terminal. Where there is no /proc, it guesses. */
+function isInForeground(): boolean {
+  if (!existsSync('/proc/self/stat')) return process.stdin.isTTY === true;
+  const [, , group, , , foreground] = readFileSync('/proc/self/stat', 'utf8')
+    .replace(/.*\) /s, '')
+    .split(' ');
+  return group === foreground;
+}
