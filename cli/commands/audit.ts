@@ -5,12 +5,13 @@ import { readLog } from '../../api/log.ts';
 import type { Caller } from '../../api/requests.ts';
 import type { AuditOptions } from '../../domain/deployment/audit.ts';
 import type { State } from '../../domain/deployment/state.ts';
-import { type StoryLine, storyOf, summaryOf } from '../../domain/deployment/story.ts';
+import { Story, type StoryLine, summaryOf } from '../../domain/deployment/story.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { counted, listed, quoted } from '../../domain/text.ts';
 import { command, wholeNumber } from '../command.ts';
 import { openDestination } from '../destination.ts';
 import { json, moment, table } from '../format.ts';
+import { keyRow } from '../key-text.ts';
 import { output, progress } from '../terminal.ts';
 
 type Options = Caller & AuditOptions & { json?: true; html?: string };
@@ -42,6 +43,7 @@ export const audit = command('audit', {
     const show = report?.destination.isStandardOutput ? async () => {} : output;
 
     // The story is printed as it is read, so memory does not grow with the log.
+    const story = new Story();
     let told = 0;
     let refusals = 0;
     const print = (line: StoryLine) => {
@@ -52,18 +54,20 @@ export const audit = command('audit', {
     const verdict = await readLog(file, options, (entry, _, state) => {
       report?.page.add(entry, state);
       if (entry.position % 2000 === 0) progress(`checking event ${entry.position}`);
-      const lines = storyOf(entry).filter(
-        ({ kind }) => kind !== 'refused' || options.json || ++refusals <= maxRefusalsShown,
-      );
+      const lines = story
+        .take(entry, state)
+        .filter(({ kind }) => kind !== 'refused' || options.json || ++refusals <= maxRefusalsShown);
       return lines.length > 0 ? show(lines.map(print).join('')) : undefined;
     });
 
+    await show(story.finish().map(print).join(''));
+    const words = wordsFor(verdict, story);
     const { state, ...rest } = verdict;
     const closing = json({ ...rest, state: state && summaryOf(state) }).slice(1);
     await show(
-      options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : verdictText(verdict),
+      options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : verdictText(verdict, words),
     );
-    report?.destination.write(report.page.html(wordsFor(verdict)));
+    report?.destination.write(report.page.html(words));
     if (!verdict.clean) process.exitCode = 1;
     else if (options.until && options.until > verdict.events) {
       throw new HushbusError(
@@ -94,14 +98,13 @@ function lineText({ position, time, kind, level, text }: StoryLine): string {
   return `${String(position).padStart(6)}  ${time ? moment(time) : ' '.repeat(20)}  ${mark}${text}\n`;
 }
 
-function verdictText(verdict: FileVerdict): string {
-  const { state, events, damage } = verdict;
-  const { notes, headline, checkpoint } = wordsFor(verdict);
+function verdictText({ state, events, damage }: FileVerdict, words: VerdictWords): string {
+  const { notes, headline, checkpoint } = words;
   const lines = [...notes, headline, checkpoint].filter(Boolean);
   return `${state && !damage ? stateText(state, events) : ''}\n${lines.join('\n')}\n`;
 }
 
-function wordsFor(verdict: FileVerdict): VerdictWords {
+function wordsFor(verdict: FileVerdict, { certificates }: Story): VerdictWords {
   const { clean, events, covered, refused, damage, alarms, checkpoint, unsealed, junk, halt } =
     verdict;
   if (damage) {
@@ -111,7 +114,10 @@ function wordsFor(verdict: FileVerdict): VerdictWords {
 
   if (halt) return { clean, headline: `NOT FINISHED: ${halt}.`, notes: [] };
 
+  const { issued, doubtful } = certificates;
   const notes = [
+    issued + doubtful > 0 &&
+      `${counted(issued, 'certificate')} issued${doubtful > 0 ? `, and ${doubtful} more that may have been` : ''}.`,
     junk > 0 &&
       `The bus also holds ${counted(junk, 'record')} of junk, which is no part of the log.`,
     refused > 0 &&
@@ -133,7 +139,7 @@ function wordsFor(verdict: FileVerdict): VerdictWords {
 }
 
 function stateText(state: State, events: number): string {
-  const { deployment, epoch, threshold, clients, secrets, groups, dealers, proposals } =
+  const { deployment, epoch, threshold, clients, secrets, keys, groups, dealers, proposals } =
     summaryOf(state);
   const rows = [
     ['deployment', deployment],
@@ -144,6 +150,7 @@ function stateText(state: State, events: number): string {
       'secret',
       `${quoted(name)}, ${counted(size, 'byte')}, for ${listed(readers)}`,
     ]),
+    ...keys.map((key) => ['key', [quoted(key.name), ...keyRow(key).slice(1)].join(', ')]),
     ...groups.map(({ name, members }) => ['group', `@${name}: ${listed(members)}`]),
     ...dealers.map((name) => ['may deal', name]),
     ...proposals.map(({ id, change, approvals }) => [

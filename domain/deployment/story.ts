@@ -1,6 +1,8 @@
 // What an audit tells: the lines of its story, and the state at its end.
 
+import { listKeys } from '../keys/listing.ts';
 import { conditionOf } from '../sharing/condition.ts';
+import { type CertificateListing, CertificateTrail } from './certificate-trail.ts';
 import type { Entry } from './entry.ts';
 import { listGroups, listProposals, listSecrets } from './listings.ts';
 import type { State } from './state.ts';
@@ -12,9 +14,32 @@ export interface StoryLine {
   readonly kind: string;
   readonly level?: 'warning' | 'alarm';
   readonly text: string;
+  readonly certificate?: CertificateListing;
 }
 
-export function storyOf({ position, time, refusal, outcomes, describe }: Entry): StoryLine[] {
+export class Story {
+  /** How many it has told of: those with t parts in the log, and those with fewer. */
+  readonly certificates = { issued: 0, doubtful: 0 };
+  readonly #trail = new CertificateTrail();
+
+  /** Takes every entry in order, with the state after it. */
+  take(entry: Entry, state: State): StoryLine[] {
+    const others = linesOf(entry).filter(({ kind }) => kind !== 'certified');
+    return [...this.#counted(this.#trail.take(entry, state)), ...others];
+  }
+
+  /** What only the end of the log settles. */
+  finish(): StoryLine[] {
+    return this.#counted(this.#trail.finish());
+  }
+
+  #counted(lines: StoryLine[]): StoryLine[] {
+    for (const { level } of lines) this.certificates[level ? 'doubtful' : 'issued']++;
+    return lines;
+  }
+}
+
+function linesOf({ position, time, refusal, outcomes, describe }: Entry): StoryLine[] {
   const isWarning = refusal !== undefined && !refusal.late;
   if (outcomes.length === 0 && !isWarning) return [];
   const place = { position, time: time === undefined ? time : new Date(time).toISOString() };
@@ -31,6 +56,7 @@ export function summaryOf(state: State) {
     threshold,
     clients: [...seats.keys()].map((name) => ({ name, state: conditionOf(state, name) })),
     secrets: listSecrets(state),
+    keys: listKeys(state),
     groups: listGroups(state),
     dealers: state.sharing.dealers,
     proposals: listProposals(state),
