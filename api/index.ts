@@ -23,3 +23,4 @@ export {
   openSecrets,
   type Secrets,
 } from './library.ts';
+export { type Keys, openKeys } from './library-keys.ts';

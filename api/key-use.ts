@@ -92,7 +92,7 @@ async function use(options: UseOptions, key: UsableKey, input: Uint8Array): Prom
   }
 }
 
-function usersHere({ as, dir }: UseOptions): string[] {
+export function usersHere({ as, dir }: UseOptions): string[] {
   return as === undefined ? localActors(dir, ['user', 'client']) : [as];
 }
 

@@ -1,4 +1,5 @@
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { identityFile } from '../../api/age/identities.ts';
 import {
   changeKeyPolicy,
   changeKeyUsers,
@@ -101,6 +102,13 @@ const show = command('public', {
     printPublic((await findKey(options, name)).listing),
   );
 
+const identity = command('identity', {
+  summary: 'print the file with which age and sops decrypt through the clients',
+  examples: ['hushbus key identity backups > backups.id'],
+})
+  .argument('<name>')
+  .action(async (name: string, options: Caller) => output(await identityFile(options, name)));
+
 const users = command('users', {
   summary: 'show who may use a key, or change that once the operators approve',
   examples: ['hushbus key users backups', 'hushbus key users backups --add @ops --remove user-1'],
@@ -165,7 +173,7 @@ const destroy = command('delete', {
 export const key = new Command('key')
   .description('make and manage keys that are never put together')
   .addHelpText('after', '\nExamples:\n  hushbus key new backups --for age\n  hushbus key list');
-for (const each of [create, list, show, users, policy, destroy]) key.addCommand(each);
+for (const each of [create, list, show, identity, users, policy, destroy]) key.addCommand(each);
 
 async function printPublic({ name, publicKey }: KeyListing): Promise<void> {
   if (publicKey) return output(`${publicKey}\n`);

@@ -1,0 +1,60 @@
+// From a key to the plugin's identity for it, and back.
+
+import { isAbsolute } from 'node:path';
+import { Folder } from '../../config/folder.ts';
+import { fromHex, sameBytes, toHex } from '../../domain/bytes.ts';
+import { HushbusError } from '../../domain/errors.ts';
+import { encodeIdentity, type PluginIdentity } from '../../domain/keys/age/identity.ts';
+import { isForSigning } from '../../domain/sharing/key-terms.ts';
+import { quoted } from '../../domain/text.ts';
+import { type UsableKey, type UseOptions, usableKey, usableKeys } from '../key-use.ts';
+import { findKey, keysOf } from '../keys.ts';
+import type { Caller } from '../requests.ts';
+
+/** What to put in the file for age's `-i`. */
+export async function identityFile(caller: Caller, given: string): Promise<string> {
+  const { name, purpose, point, publicKey } = (await findKey(caller, given)).listing;
+  if (isForSigning(purpose)) {
+    throw new HushbusError(`${quoted(name)} only signs, so it has no age identity`, 'usage');
+  }
+  if (!point) {
+    throw new HushbusError(`too few clients have yet proved their shares of ${quoted(name)}`);
+  }
+
+  const folder = caller.dir.root;
+  const line = encodeIdentity({ publicKey: fromHex(point), folder });
+  const about = `The hushbus key ${quoted(name)}, in ${quoted(folder)}. Nothing here is secret.`;
+  return `# ${about}\n# public key: ${publicKey}\n${line}\n`;
+}
+
+/**
+ * Looks in `preferred`, and then in the identity's own folder. age runs a plugin in the temporary
+ * folder, where anyone can plant files, so a relative path is never followed.
+ */
+export async function keyOfIdentity(
+  { publicKey, folder }: PluginIdentity,
+  settings: Omit<UseOptions, 'dir'>,
+  preferred = '',
+): Promise<{ options: UseOptions; key: UsableKey }> {
+  const causes: string[] = [];
+  for (const path of new Set([preferred, folder].filter((each) => isAbsolute(each)))) {
+    const options = { ...settings, dir: new Folder(path) };
+    try {
+      return { options, key: await keyIn(options, publicKey) };
+    } catch (error) {
+      if (!(error instanceof HushbusError)) throw error;
+      causes.push(error.message);
+    }
+  }
+  throw new HushbusError([...new Set(causes)].join('; '));
+}
+
+async function keyIn(options: UseOptions, publicKey: Uint8Array): Promise<UsableKey> {
+  const key = (await usableKeys(options)).find((each) => sameBytes(each.publicKey, publicKey));
+  if (key) return key;
+
+  const listing = (await keysOf(options)).find(({ point }) => point === toHex(publicKey));
+  // This says who can use it.
+  if (listing) return usableKey(options, listing.name);
+  throw new HushbusError(`the deployment in ${options.dir.root} has no such key. Was it deleted?`);
+}
