@@ -1,0 +1,63 @@
+import { Option } from 'commander';
+import { usersHere } from '../../api/key-use.ts';
+import type { Caller } from '../../api/requests.ts';
+import { transitEngine } from '../../api/transit/engine.ts';
+import { rescuedEngine } from '../../api/transit/rescued.ts';
+import { serveTransit } from '../../api/transit/server.ts';
+import { loadToken } from '../../api/transit/token.ts';
+import { command, wholeNumber } from '../command.ts';
+import { stopRequested } from '../stop-signals.ts';
+import { say } from '../terminal.ts';
+
+interface Options extends Caller {
+  readonly port: number;
+  readonly tokenFile: string;
+  readonly as?: string;
+  readonly identity?: string;
+}
+
+/** Vault tries again every few seconds, for as long as it takes. */
+const repeatAfterMs = 60_000;
+
+export const transit = command('transit', {
+  summary: "serve Vault's transit API on loopback, so that Vault unseals itself",
+  examples: ['hushbus transit --port 8300 --token-file transit.token'],
+})
+  .requiredOption('--port <n>', 'on 127.0.0.1; 0 takes any free port', wholeNumber(0, 65_535))
+  .requiredOption('--token-file <file>', 'the token that callers must show; made if it is missing')
+  .option('--as <name>', "the user or client that asks (default: each key's first user here)")
+  .addOption(
+    new Option('--identity <file>', 'serve this key from `rescue`, with no deployment').conflicts(
+      'as',
+    ),
+  )
+  .action(async (options: Options) => {
+    const stopping = stopRequested();
+    const engine = await engineFor(options);
+    const { token, isNew } = loadToken(options.tokenFile);
+    if (isNew) say(`Wrote a new token to ${options.tokenFile}.`);
+
+    let last = { cause: '', at: 0 };
+    function unavailable(cause: string): void {
+      if (cause === last.cause && performance.now() < last.at + repeatAfterMs) return;
+      last = { cause, at: performance.now() };
+      say(`Answered 503: ${cause}`);
+    }
+
+    const server = await serveTransit(engine, { port: options.port, token, unavailable });
+    say(`Vault's transit API is listening on http://127.0.0.1:${server.port}`);
+    say(`Stopping, since ${await stopping}.`);
+    server.close();
+    // A decryption that is under way has nobody left to answer.
+    process.exit(0);
+  });
+
+function engineFor(options: Options) {
+  if (options.identity !== undefined) {
+    say('Warning: this process holds the whole key, and no log sees its uses.');
+    return rescuedEngine(options.identity);
+  }
+  options.dir.requireDeployment();
+  for (const name of usersHere(options)) options.dir.requireActor(name);
+  return transitEngine({ ...options, onDemand: Number.POSITIVE_INFINITY });
+}
