@@ -73,7 +73,7 @@ export async function initDeployment(options: InitOptions): Promise<string> {
     if (cards) {
       writePrivate(
         dir.invitation,
-        invitationText({ founding: readFileSync(dir.founding), urls, ca }),
+        invitationText({ founding: readFileSync(dir.founding), urls, routes, ca }),
       );
       options.observer?.notice(
         `Send ${dir.invitation} to each machine, and this id by another way, for \`hushbus join\`:`,

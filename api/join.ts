@@ -17,7 +17,7 @@ import type { Caller } from './requests.ts';
 
 /** Ties the actors of a folder to the deployment with this id. */
 export async function joinDeployment({ dir, observer }: Caller, file: string, id: string) {
-  const { founding, urls, ca } = readInvitation(file);
+  const { founding, urls, routes = [], ca } = readInvitation(file);
   const deployment = native.hash('sha256', founding);
   const mistake = checkId(id, toHex(deployment), file);
   if (mistake) throw new HushbusError(mistake);
@@ -32,7 +32,7 @@ export async function joinDeployment({ dir, observer }: Caller, file: string, id
 
   await holdingFolder(dir, {}, async () => {
     if (ca) writePrivate(join(dir.root, caFileName), ca);
-    adoptFounding({ dir, observer }, founding, { urls, routes: [], hasCa: ca !== undefined });
+    adoptFounding({ dir, observer }, founding, { urls, routes, hasCa: ca !== undefined });
   });
 
   for (const { member } of cardsIn(dir)) {

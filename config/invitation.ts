@@ -2,7 +2,7 @@
 import { stringify } from 'smol-toml';
 import * as v from 'valibot';
 import { asBuffer } from '../domain/bytes.ts';
-import { type ServerAddress, urlOf } from './address.ts';
+import { type Address, hostAndPort, parseAddress, type ServerAddress, urlOf } from './address.ts';
 import { readSent, type SentFormat, sentText } from './sent-file.ts';
 import { table } from './toml.ts';
 import { formatVersion, listOf, scalar, serverUrl } from './values.ts';
@@ -10,6 +10,8 @@ import { formatVersion, listOf, scalar, serverUrl } from './values.ts';
 interface Invitation {
   readonly founding: Uint8Array;
   readonly urls: readonly ServerAddress[];
+  /** Where a cluster's servers meet, so that this machine too can write their files. */
+  readonly routes?: readonly Address[] | undefined;
   /** The certificate of the servers' authority, in PEM. */
   readonly ca?: string | undefined;
 }
@@ -17,6 +19,7 @@ interface Invitation {
 const invitationFile = table({
   version: formatVersion,
   urls: listOf(serverUrl),
+  routes: v.optional(listOf(scalar('HOST:PORT', (text) => parseAddress(text)))),
   ca: v.optional(v.string('a certificate in PEM')),
   founding: scalar('base64', (text): Uint8Array => Buffer.from(text, 'base64')),
 });
@@ -24,25 +27,37 @@ const invitationFile = table({
 const invitationFormat: SentFormat<typeof invitationFile> = {
   noun: 'invitation',
   schema: invitationFile,
-  valuesOf: ({ founding, urls, ca }) => [founding, ca?.replace(/\s/g, ''), ...urls.map(urlOf)],
+  valuesOf: ({ founding, urls, routes = [], ca }) => [
+    founding,
+    ca?.replace(/\s/g, ''),
+    ...urls.map(urlOf),
+    ...routes.map(hostAndPort),
+  ],
   remedy: "Ask the deployment's founder to send it again.",
 };
 
 /** Where a line that was wrapped at the space in "-----BEGIN CERTIFICATE-----" has lost it. */
 const lostSpaces = /(?<=-----(?:BEGIN|END))(?=[A-Z])|(?<=TRUSTED|X509)(?=CERTIFICATE-----)/g;
 
-export function invitationText({ founding, urls, ca }: Invitation): string {
+export function invitationText({ founding, urls, routes = [], ca }: Invitation): string {
   const fields = {
     version: 1,
     urls: urls.map(urlOf),
+    routes: routes.length > 0 ? routes.map(hostAndPort) : undefined,
     ca,
     founding: asBuffer(founding).toString('base64'),
   };
   const lines = ['# For `hushbus join`. It holds nothing private.', stringify(fields).trimEnd()];
-  return sentText(invitationFormat, lines, { version: 1, founding, urls: [...urls], ca });
+  return sentText(invitationFormat, lines, {
+    version: 1,
+    founding,
+    urls: [...urls],
+    routes: [...routes],
+    ca,
+  });
 }
 
 export function readInvitation(path: string): Invitation {
-  const { founding, urls, ca } = readSent(path, invitationFormat);
-  return { founding, urls, ca: ca?.replace(lostSpaces, ' ') };
+  const { founding, urls, routes, ca } = readSent(path, invitationFormat);
+  return { founding, urls, ...(routes && { routes }), ca: ca?.replace(lostSpaces, ' ') };
 }

@@ -7,17 +7,21 @@ const textOf = (path) => readFileSync(join(import.meta.dirname, path), 'utf8');
 const page = textOf('../docs/security.md');
 
 /** In each section that gives guarantees, they are its first list. */
-const guarantees = ['The log and the bus', 'Sharing', 'The cascade', 'The channel'].flatMap(
-  (title) => {
-    const section = page.split(`\n## ${title}\n`)[1];
-    return section
-      .trimStart()
-      .split('\n\n')
-      .find((part) => part.startsWith('- '))
-      .split(/^- /m)
-      .slice(1);
-  },
-);
+const guarantees = [
+  'The log and the bus',
+  'Joining',
+  'Sharing',
+  'The cascade',
+  'The channel',
+].flatMap((title) => {
+  const section = page.split(`\n## ${title}\n`)[1];
+  return section
+    .trimStart()
+    .split('\n\n')
+    .find((part) => part.startsWith('- '))
+    .split(/^- /m)
+    .slice(1);
+});
 
 test('each guarantee on the security page names a test, and that test exists', () => {
   assert.ok(guarantees.length >= 20);

@@ -18,6 +18,7 @@ export const slowFiles = [
   'actors/dashboard/live.test.ts',
   'cli/separate-machines.test.ts',
   'cli/token-founding.test.ts',
+  'cli/lost-cluster.test.ts',
   'cli/service-limits.test.ts',
   'first-release.test.ts',
   'upgrade.test.ts',
