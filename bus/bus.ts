@@ -4,8 +4,10 @@ export interface Bus extends StoredLog, LiveMessages {
   readonly warnings?: readonly string[];
   /** Absent while there is no connection, and on a bus that has no link to measure. */
   readonly pace?: Pace | undefined;
-  /** Tries each server anew. It takes a few seconds at most, and does not throw. */
-  surveyServers?(): Promise<ServerSurvey>;
+  /** Why there is no connection just now, as a clause. */
+  readonly problem?: string | undefined;
+  /** Tries each server, unless it did within `maxAgeMs`. It takes seconds at most, and does not throw. */
+  surveyServers?(maxAgeMs: number): Promise<ServerSurvey>;
   close(): Promise<void>;
 }
 
@@ -23,7 +25,6 @@ export const longestPostponementMs = 15 * 60_000;
 export interface ServerSurvey {
   readonly servers: readonly {
     readonly url: string;
-    readonly isInUse: boolean;
     /** Why a new connection to it fails, as a clause. */
     readonly problem?: string | undefined;
     /** When its certificate, or one above it, expires: milliseconds since 1970. */

@@ -46,6 +46,7 @@ export class NatsBus implements Bus {
   readonly #notices = new Set<() => void>();
   readonly #burst = new Burst(2 * partBytes, burstTargetMs);
   #writes: Promise<unknown> = Promise.resolve();
+  #survey: { readonly at: number; readonly result: Promise<ServerSurvey> } | undefined;
   #warnings: readonly string[] = [];
 
   constructor(options: NatsBusOptions) {
@@ -54,6 +55,7 @@ export class NatsBus implements Bus {
     this.#replicas = readOnly ? undefined : (options.replicas ?? 1);
     this.#link = new Link(options, (session) => {
       for (const listener of this.#listeners) this.#subscribe(session, listener);
+      this.#survey = undefined;
       void this.#inspect(session);
       session.broken.addEventListener('abort', () => {
         for (const notice of [...this.#notices]) this.#guarded(notice);
@@ -61,7 +63,6 @@ export class NatsBus implements Bus {
     });
   }
 
-  /** Why the bus cannot be reached just now, if it cannot. */
   get problem(): string | undefined {
     return this.#link.session ? undefined : this.#link.failure.message;
   }
@@ -74,8 +75,12 @@ export class NatsBus implements Bus {
     return this.#link.session?.traffic;
   }
 
-  surveyServers(): Promise<ServerSurvey> {
-    return surveyServers(this.#link);
+  surveyServers(maxAgeMs = 0): Promise<ServerSurvey> {
+    const now = performance.now();
+    if (!this.#survey || now - this.#survey.at >= maxAgeMs) {
+      this.#survey = { at: now, result: surveyServers(this.#link) };
+    }
+    return this.#survey.result;
   }
 
   get maxMessageBytes(): number {

@@ -17,13 +17,13 @@ export async function surveyServers(link: Link): Promise<ServerSurvey> {
   const { session } = link;
   const timeoutMs = dialMs + dialRoundTrips * (session?.traffic.delayMs ?? 0);
   const reports = link.urls.map(async (url) => {
-    const isInUse = url === session?.url;
     try {
       const { socket, expiresAt } = await link.dial(url, timeoutMs);
-      socket.destroy();
-      return { url, isInUse, expiresAt };
+      // Not at once, or the server would log a handshake that was cut short.
+      socket.destroySoon();
+      return { url, expiresAt };
     } catch (error) {
-      return { url, isInUse, problem: messageOf(error) };
+      return { url, problem: messageOf(error) };
     }
   });
   const info = session?.nats.info?.cluster ? streamInfo(session).catch(() => {}) : undefined;

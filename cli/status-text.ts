@@ -9,16 +9,14 @@ export function statusText(status: Status, proxies: readonly ProxyStatus[]): str
     status;
   const round = `Round ${epoch}, since ${moment(renewedAt)}`;
   return [
-    `${status.safety}\n`,
-    clientLines(status),
-    warningLines(status),
+    standingText(status),
     `\n${round}: ${counted(secrets.length, 'secret')}, ${counted(events, 'event')}.\n`,
     `${status.tolerance}\n`,
     junk.records > 0
       ? `The bus also holds ${counted(junk.records, 'record')} of junk, in ${counted(junk.bytes, 'byte')}.\n`
       : '',
     ...status.advice.map((advice) => `${advice}\n`),
-    activity ? `Just now, ${activity}.\n` : '',
+    activity && !status.isCutOff ? `Just now, ${activity}.\n` : '',
     ...proposals.map(
       ({ id, proposer, change, approvals, expiresAt }) =>
         `Proposal ${id}, by ${proposer}, to ${change}: ${approvals.length} of ${threshold} approvals (${listed(approvals)})${until(expiresAt)}.\n`,
@@ -31,7 +29,7 @@ export function statusText(status: Status, proxies: readonly ProxyStatus[]): str
       ({ what, owing, complete }) =>
         `Yet to attest erasure of ${what}: ${listed(owing)}${complete ? ' (too few to be of use)' : ''}.\n`,
     ),
-    `\n${describeCascade(status.cascade).join('\n')}\n`,
+    status.isCutOff ? '\n' : `\n${describeCascade(status.cascade).join('\n')}\n`,
     ...proxies.map((proxy) => `  ${describeProxy(proxy)}\n`),
   ].join('');
 }
@@ -40,16 +38,24 @@ function until(expiresAt: string | undefined): string {
   return expiresAt ? `, until ${moment(expiresAt)}` : '';
 }
 
-export function clientLines({ clients }: Status): string {
-  return table(
-    clients.map(({ name, state, note }) => [name, state, note ?? '']),
-    '  ',
-  );
-}
-
-export function warningLines({ alarms, troubles }: Status): string {
-  const lines = [...alarms.map((alarm) => `ALARM: ${alarm}`), ...troubles];
-  return lines.map((line) => `${line}\n`).join('');
+/** The headline, all else that needs attention, and then the clients. */
+export function standingText(status: Status): string {
+  const { headline, alarms, troubles, warnings, safety, clients, isCutOff } = status;
+  const lines = [
+    headline,
+    ...alarms.map((alarm) => `ALARM: ${alarm}`),
+    ...troubles,
+    ...warnings.map((warning) => `Warning: ${warning}`),
+  ];
+  const rows = clients.map(({ name, state, note }) => [
+    name,
+    isCutOff && state !== 'excluded' ? 'unknown' : state,
+    note ?? '',
+  ]);
+  const rest = [...new Set(lines)].map((line) => `${line}\n`);
+  const listing = table(rows, '  ');
+  if (headline === safety) return [rest[0], listing, ...rest.slice(1)].join('');
+  return [...rest, `\n${safety}\n`, listing].join('');
 }
 
 export function describeProxy({ user, port, problem }: ProxyStatus): string {

@@ -1,9 +1,7 @@
 // The commands that any running actor can carry out, as far as the log allows its role.
 
 import { listSecrets } from '../../domain/deployment/listings.ts';
-import type { Status } from '../../domain/deployment/status.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
-import { describeSafety } from '../../domain/sharing/condition.ts';
 import { checkDrill } from '../../domain/sharing/health-rules.ts';
 import { seatOf } from '../../domain/sharing/state.ts';
 import type { Handlers, RequestContext } from '../host/control/requests.ts';
@@ -72,16 +70,12 @@ async function verify(actor: Actor, settings: Settings, { signal, progress }: Re
     const patienceMs = settings.roundTimeoutMs + 10 * actor.state.sharing.secrets.size;
     await actor.patience.until(() => expected.every(reportOf), signal, patienceMs, expected);
 
-    const status = await observeStatus(actor, signal);
-    const clients = status.clients.map((client): Status['clients'][number] => {
+    return await observeStatus(actor, signal, (client) => {
       const report = reportOf(client.name);
       if (!report) return client.state === 'excluded' ? client : { ...client, state: 'offline' };
       if (report.lacks === 0) return client;
       return { ...client, state: report.corrupt ? 'corrupt' : 'stale', lacks: report.lacks };
     });
-    const conditions = clients.map(({ state }) => state);
-    const healthy = status.healthy && conditions.every((condition) => condition === 'valid');
-    return { ...status, clients, healthy, safety: describeSafety(status.threshold, conditions) };
   } finally {
     stop();
   }

@@ -1,40 +1,36 @@
-import type { Status } from '../../domain/deployment/status.ts';
-import { statusOf } from '../../domain/deployment/status.ts';
-import { survey, timeTroubles } from '../host/monitoring/timekeeping.ts';
+import { type ClientStatus, type Status, statusOf } from '../../domain/deployment/status.ts';
+import { observe } from '../host/monitoring/observe.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Head } from '../runtime/presence.ts';
 
 const answerMs = 1000;
 
 /** The log's picture, and who answers just now. It writes nothing. */
-export async function observeStatus(actor: Actor, signal: AbortSignal): Promise<Status> {
-  const seated = [...actor.state.sharing.seats.keys()];
-  const { heads, timekeeping } = await survey(actor, seated, answerMs, signal);
-  const { clocks, renewalOverdueMs } = timekeeping;
-  const troubles = [[actor.name, actor] as const, ...heads].flatMap(([name, { trouble }]) =>
-    trouble ? `${name}: ${trouble}` : [],
+export async function observeStatus(
+  actor: Actor,
+  signal: AbortSignal,
+  amend?: (client: ClientStatus) => ClientStatus,
+): Promise<Status> {
+  const { silent, servers, timekeeping, ...findings } = await observe(
+    actor,
+    { answerMs, serversAgeMs: 0 },
+    signal,
   );
-  const digests = actor.replay.digests.findings.map((finding) => `${finding}.`);
-  const { isRecent, ...junk } = actor.junk;
-  const flood = isRecent
-    ? [
-        'Some login is storing junk on the bus. It is no part of the log, but fills the disk of the server.',
-      ]
-    : [];
-  const forks = [...heads]
-    .filter(([, head]) => actor.presence.contradicts(head))
-    .map(([name]) => `fork: ${name} and ${actor.name} hold different histories of the log.`);
-
-  return statusOf(actor.state, {
+  const { records, bytes } = actor.junk;
+  const observed = {
+    ...findings,
     events: actor.replay.position,
-    online: [...heads.keys()],
-    forks: [...forks, ...(actor.fork ? [`fork: at ${actor.name}, ${actor.fork}.`] : [])],
-    troubles: [...new Set([...troubles, ...timeTroubles(timekeeping), ...digests, ...flood])],
-    junk,
+    junk: { records, bytes },
     advice: actor.world.bus.warnings ?? [],
-    clocks,
-    renewalOverdueMs,
-  });
+    servers: servers.servers.map(({ url, problem, expiresAt }) => ({
+      url,
+      problem: problem ?? null,
+      certificateExpiresAt: expiresAt ? new Date(expiresAt).toISOString() : null,
+    })),
+    clocks: timekeeping.clocks,
+    renewalOverdueMs: timekeeping.renewalOverdueMs,
+  };
+  return statusOf(actor.state, observed, amend);
 }
 
 export function headsOfClients(actor: Actor, signal: AbortSignal): Promise<Map<string, Head>> {

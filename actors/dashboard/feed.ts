@@ -1,17 +1,17 @@
 // The stream of server-sent events from the dashboard actor to each open page.
 import type { ServerResponse } from 'node:http';
-import { mixNames } from '../../domain/cascade/state.ts';
-import { survey, timeTroubles } from '../host/monitoring/timekeeping.ts';
+import { observe } from '../host/monitoring/observe.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Disk } from '../runtime/disk.ts';
 import { TimelineBuilder } from './timeline-builder.ts';
-import type { News, Pulse } from './view.ts';
+import type { News } from './view.ts';
 
 const maxPages = 32;
 /** A page that falls this far behind is dropped. It connects again and starts afresh. */
 const maxBacklogBytes = 4 * 1024 * 1024;
 const answerMs = 1500;
 const pulseEveryMs = 2000;
+const serversAgeMs = 10_000;
 
 /** With no page open, it sends nothing and polls no actor. */
 export class Feed {
@@ -63,38 +63,21 @@ export class Feed {
   async #sendPulses(): Promise<void> {
     this.#isPulsing = true;
     let suspects: readonly string[] | undefined;
+    // An actor that has been answering may miss once, being busy with a large round.
+    const mayBeGone = (name: string) => suspects?.includes(name) ?? true;
     while (this.#pages.size > 0) {
-      const pulse = await this.#pollActors();
-      // An actor that has been answering may miss once, being busy with a large round.
-      const silent = pulse.silent.filter((name) => suspects?.includes(name) ?? true);
-      suspects = pulse.silent;
-      this.#broadcast({ kind: 'pulse', pulse: { ...pulse, silent } });
+      const { actor } = this;
+      const seen = await observe(actor, { answerMs, serversAgeMs, mayBeGone }, actor.stopping);
+      const { silent, cutOff, forks: alarms, causes, troubles, warnings } = seen;
+      suspects = cutOff ? [] : seen.unheard;
+
+      const waiting = actor.inStepSince === undefined ? 'it is waiting for the bus' : undefined;
+      const lag = actor.trouble ?? cutOff ?? waiting ?? this.builder.trouble;
+      const pulse = { silent, cutOff, alarms, causes, troubles, warnings, lag };
+      this.#broadcast({ kind: 'pulse', pulse });
       await this.actor.until(() => false, this.actor.stopping, pulseEveryMs);
     }
     this.#isPulsing = false;
-  }
-
-  /** The log cannot show that an actor was killed, so each client and mix is asked directly. */
-  async #pollActors(): Promise<Pulse> {
-    const { actor } = this;
-    const names = [...actor.state.sharing.seats.keys(), ...mixNames(actor.state)];
-    const { heads, timekeeping } = await survey(actor, names, answerMs, actor.stopping);
-    const alarms = [...heads].flatMap(([name, head]) => {
-      if (actor.presence.contradicts(head)) {
-        return `Fork: ${name} and the dashboard hold different histories of the log`;
-      }
-      return head.trouble ? `${name}: ${head.trouble}` : [];
-    });
-
-    // A dashboard that is cut off from the bus hears nobody, so it must not call them silent.
-    const isInStep = actor.inStepSince !== undefined;
-    const cutOff = actor.trouble ?? (isInStep ? undefined : 'it is waiting for the bus');
-    const silent = cutOff ? [] : names.filter((name) => !heads.has(name));
-    return {
-      silent,
-      alarms: [...alarms, ...timeTroubles(timekeeping)],
-      trouble: cutOff ?? this.builder.trouble,
-    };
   }
 }
 

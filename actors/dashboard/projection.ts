@@ -5,6 +5,7 @@ import { cascadeStatus } from '../../domain/cascade/status.ts';
 import type { Entry } from '../../domain/deployment/entry.ts';
 import { listGroups, listProposals } from '../../domain/deployment/listings.ts';
 import type { State } from '../../domain/deployment/state.ts';
+import { theftsIn } from '../../domain/deployment/status.ts';
 import { conditionOf } from '../../domain/sharing/condition.ts';
 import { describeTask } from '../../domain/sharing/rounds/queue.ts';
 import { currentSecrets, type Secret } from '../../domain/sharing/state.ts';
@@ -67,7 +68,7 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
     thefts: part(
       'thefts',
       (each) => [each.roster],
-      () => theftsOf(state),
+      () => theftsIn(state),
     ),
     alarms: alarmsOf(entry, before?.view.alarms ?? {}),
   };
@@ -169,12 +170,6 @@ function cascadeOf(state: State, before?: Projection): CascadeView {
     old[time] ?? [Math.round(10 * roundsPerSecond) / 10, replyBytes, paddingPercent],
   ]);
   return { ...status, open: Object.fromEntries(open), samples: Object.fromEntries(samples) };
-}
-
-function theftsOf({ roster }: State): View['thefts'] {
-  return [...roster.values()].flatMap(({ name, alarm, stopped }) =>
-    alarm === undefined ? [] : { name, position: alarm, isStopped: stopped !== undefined },
-  );
 }
 
 function alarmsOf({ position, outcomes }: Entry, known: Keyed<string>): Keyed<string> {

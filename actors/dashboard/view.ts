@@ -1,6 +1,7 @@
 // What the page is given. It is all public, and all plain JSON. Collections that change a little at
 // a time are keyed by number, which keeps their patches small and users' text out of the keys.
 import type { CascadeStatus } from '../../domain/cascade/status.ts';
+import type { Findings } from '../../domain/deployment/headline.ts';
 import type { GroupListing } from '../../domain/deployment/listings.ts';
 import type { Condition } from '../../domain/sharing/condition.ts';
 import type { Phase, Task } from '../../domain/sharing/state.ts';
@@ -169,12 +170,12 @@ export interface Contents {
 }
 
 /** What is true just now and is not in the log. */
-export interface Pulse {
+export interface Pulse extends Findings {
   /** Clients and mixes that did not answer. */
   readonly silent: readonly string[];
-  readonly alarms: readonly string[];
+  readonly warnings: readonly string[];
   /** Why what is shown may be out of date. */
-  readonly trouble?: string;
+  readonly lag?: string;
 }
 
 /** What the live page hears. `contents` comes first, and again if the builder starts over. */

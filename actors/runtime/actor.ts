@@ -84,6 +84,7 @@ export class Actor {
     this.renewal = new RenewalTimer(this, settings, role === 'client');
     this.presence = new Presence(world, replay, this.live, conditions, () => ({
       trouble: this.trouble,
+      concern: this.#behaviours.map((each) => each.concern?.()).find(Boolean),
       overdueMs: this.renewal.overdueMs,
     }));
     this.patience = new Patience(world, replay, this.presence, conditions, stopping);

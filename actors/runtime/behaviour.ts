@@ -7,6 +7,8 @@ export interface Behaviour {
    * but only while the actor is in step with the log, and not while its last event is in flight.
    */
   step?(): Event | undefined;
+  /** What keeps this job from being done, though the actor works: a predicate, for `status`. */
+  concern?(): string | undefined;
   /** `up` waits for this. */
   isReady?(): boolean;
   /** A last event, written at a clean shutdown if there is time. */

@@ -24,6 +24,7 @@ const answerSchema = v.object({
   // Older builds neither send nor read these. A clock that is absurd must not cost the answer.
   wall: v.fallback(v.optional(v.pipe(v.number(), v.safeInteger())), undefined),
   overdueMs: v.optional(count),
+  concern: v.optional(v.pipe(v.string(), v.maxLength(maxTroubleLength))),
   quietMs: v.optional(count),
 });
 
@@ -32,6 +33,8 @@ export interface Head {
   readonly position: number;
   readonly hash: Uint8Array;
   readonly trouble?: string;
+  /** A job that it cannot do, though it works otherwise. */
+  readonly concern?: string;
   /** How late it finds the next renewal, or 0. */
   readonly overdueMs?: number;
   /** The time since a large record or a long backlog last moved on its link, if one has. */
@@ -59,7 +62,7 @@ export class Presence {
     private readonly replay: Replay,
     private readonly live: SignedLive,
     private readonly conditions: Conditions,
-    private readonly report: () => Pick<Head, 'trouble' | 'overdueMs'>,
+    private readonly report: () => Pick<Head, 'trouble' | 'concern' | 'overdueMs'>,
   ) {}
 
   /** Returns a way to stop. */
@@ -68,17 +71,22 @@ export class Presence {
       this.live.listen('head.ask', nonce, (from, asked) => {
         this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
       }),
-      this.live.listen('head.answer', answerSchema, (from, { nonce, trouble, ...head }) => {
-        // Its build counts and hashes the log in another way, so its head says nothing.
-        if (isLeftBehind(this.replay.state, this.replay.state.roster.get(from))) return;
-        const question = this.#questions.get(nonce);
-        question?.heads.set(from, {
-          ...head,
-          trouble: trouble && printable(trouble),
-          offsetMs: this.#offsetOf(head.wall, question),
-        });
-        this.conditions.notify();
-      }),
+      this.live.listen(
+        'head.answer',
+        answerSchema,
+        (from, { nonce, trouble, concern, ...head }) => {
+          // Its build counts and hashes the log in another way, so its head says nothing.
+          if (isLeftBehind(this.replay.state, this.replay.state.roster.get(from))) return;
+          const question = this.#questions.get(nonce);
+          question?.heads.set(from, {
+            ...head,
+            trouble: trouble && printable(trouble),
+            concern: concern && printable(concern),
+            offsetMs: this.#offsetOf(head.wall, question),
+          });
+          this.conditions.notify();
+        },
+      ),
     ];
     return () => {
       for (const stop of stops) stop();
@@ -137,10 +145,17 @@ export class Presence {
 
   #own(): Head {
     const { position, hash } = this.replay;
-    const { trouble, overdueMs } = this.report();
+    const { trouble, concern, overdueMs } = this.report();
     const wall = this.world.clock.wall();
     const quietMs = Math.round(this.world.bus.pace?.quietMs ?? Number.POSITIVE_INFINITY);
-    const head = { position, hash, trouble: trouble?.slice(0, maxTroubleLength), overdueMs, wall };
+    const head = {
+      position,
+      hash,
+      trouble: trouble?.slice(0, maxTroubleLength),
+      concern: concern?.slice(0, maxTroubleLength),
+      overdueMs,
+      wall,
+    };
     return Number.isFinite(quietMs) ? { ...head, quietMs } : head;
   }
 }

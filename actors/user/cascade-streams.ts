@@ -33,6 +33,8 @@ const upkeepMs = 250;
 const maxRetryMs = 2000;
 const maxRequests = 2048;
 const logGapMs = 10_000;
+/** For how long a failure says something about the present. */
+const recentMs = 20_000;
 
 /** A user of the cascade: it opens streams, and keeps channels going as cover when it has none. */
 export class CascadeStreams {
@@ -43,6 +45,8 @@ export class CascadeStreams {
   readonly #requests = new Set<Request>();
   readonly #upkeep: Timer;
   #failure: { error: StreamError; atMs: number; pauseMs: number } | undefined;
+  /** The last two failures that ended a working channel, since a mix was last restarted. */
+  #breaks: { error: StreamError; atMs: number }[] = [];
   #lastLogged: { failure: Failure; atMs: number } | undefined;
   #pausedUntilMs = 0;
   #stopped: StreamError | undefined;
@@ -76,6 +80,20 @@ export class CascadeStreams {
     if (best) return best.cohort < minUsers ? tooFew(best, minUsers) : undefined;
     const cause = this.#failure?.error.message ?? 'the cascade does not answer';
     return new StreamError('cascade', `${cause}; check that every mix is running`);
+  }
+
+  /** Why the cascade is of no use just now. Unlike `obstacle`, none until something has gone wrong. */
+  get blockage(): string | undefined {
+    const nowMs = this.clock.now();
+    // A cascade that breaks again and again has an open channel for a while each time.
+    const [earlier, later] = this.#breaks;
+    if (earlier && later && nowMs - later.atMs < recentMs && nowMs - earlier.atMs < 3 * recentMs) {
+      return `time after time, ${later.error.message}`;
+    }
+    const { obstacle } = this;
+    const hasFailed = this.#failure && nowMs - this.#failure.atMs < recentMs;
+    if (obstacle?.failure === 'too-few-users') return obstacle.message;
+    return obstacle && hasFailed ? this.#failure?.error.message : undefined;
   }
 
   /**
@@ -123,6 +141,7 @@ export class CascadeStreams {
   restarted(mix: string): void {
     if (this.#stopped) return;
     this.#rounds.failAll(`${mix} was restarted`);
+    this.#breaks = [];
     this.#pausedUntilMs = 0;
     this.#upkeep.reset(0);
   }
@@ -197,6 +216,7 @@ export class CascadeStreams {
     const last = this.#failure;
     const repeated = last && atMs - last.atMs < 2 * last.pauseMs + upkeepMs;
     const pauseMs = repeated ? Math.min(2 * last.pauseMs, maxRetryMs) : upkeepMs / 2;
+    if (!this.obstacle) this.#breaks = [...this.#breaks.slice(-1), { error, atMs }];
     this.#failure = { error, atMs, pauseMs };
     this.#pausedUntilMs = atMs + pauseMs;
     this.#logObstacle(error);

@@ -32,7 +32,11 @@ export function userCascade(
   const proxies = proxyPort === undefined ? [] : [proxy(actor, user, proxyPort)];
   return {
     behaviours: [
-      { stop: () => user.stop(), handlers: { directory: async () => directoryOf(actor) } },
+      {
+        stop: () => user.stop(),
+        concern: () => user.blockage && `gets nothing through the cascade: ${user.blockage}`,
+        handlers: { directory: async () => directoryOf(actor) },
+      },
       ...proxies,
     ],
     async viaCascade(_, recover) {

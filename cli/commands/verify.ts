@@ -2,7 +2,7 @@ import type { Caller } from '../../api/requests.ts';
 import { verifyShares } from '../../api/status.ts';
 import { command } from '../command.ts';
 import { json } from '../format.ts';
-import { clientLines, warningLines } from '../status-text.ts';
+import { standingText } from '../status-text.ts';
 import { output } from '../terminal.ts';
 
 export const verify = command('verify', {
@@ -13,8 +13,7 @@ export const verify = command('verify', {
   .option('--json', 'print JSON')
   .action(async (options: Caller & { json?: true }) => {
     const status = await verifyShares(options);
-    const { healthy, safety, clients, alarms } = status;
-    const text = `${safety}\n${clientLines(status)}${warningLines(status)}`;
-    await output(options.json ? json({ healthy, clients, alarms }) : text);
+    const { healthy, clients, alarms } = status;
+    await output(options.json ? json({ healthy, clients, alarms }) : standingText(status));
     if (!healthy) process.exitCode = 1;
   });

@@ -1,5 +1,5 @@
-import { counted } from '../text.ts';
-import { type CascadeState, mixNames } from './state.ts';
+import { counted, listed } from '../text.ts';
+import { type CascadeState, mixNames, nothingOpen } from './state.ts';
 
 export interface CascadeStatus {
   readonly mixes: readonly string[];
@@ -11,8 +11,12 @@ export interface CascadeStatus {
   readonly paddingPercent: number;
 }
 
-export function cascadeStatus(state: CascadeState): CascadeStatus {
-  const { open, series } = state.cascade;
+/** The log says what the mixes last reported, which no longer holds if one of them is `silent`. */
+export function cascadeStatus(state: CascadeState, silent: readonly string[] = []): CascadeStatus {
+  const { series } = state.cascade;
+  const open = mixNames(state).some((name) => silent.includes(name))
+    ? nothingOpen
+    : state.cascade.open;
   const latest = open.channels > 0 ? series.at(-1) : undefined;
   return {
     mixes: mixNames(state),
@@ -22,6 +26,20 @@ export function cascadeStatus(state: CascadeState): CascadeStatus {
     roundsPerSecond: Math.round(10 * (latest?.roundsPerSecond ?? 0)) / 10,
     paddingPercent: latest?.paddingPercent ?? 0,
   };
+}
+
+/** Why the cascade can carry nothing, if a mix is the cause. Every cell passes through every mix. */
+export function cascadeOutage(state: CascadeState, silent: readonly string[]): string | undefined {
+  const mixes = mixNames(state);
+  const stopped = mixes.filter((name) => state.roster.get(name)?.stopped);
+  const missing = mixes.filter((name) => silent.includes(name) && !stopped.includes(name));
+  const down = 'The cascade carries nothing';
+  if (stopped[0]) {
+    return `${down}: ${stopped[0]} is ${state.roster.get(stopped[0])?.stopped}. \`hushbus admit ${stopped[0]}\` brings it back.`;
+  }
+  if (missing.length === 0) return undefined;
+  const who = missing.length === mixes.length ? 'no mix is running' : 'not every mix is running';
+  return `${down}: ${who}. Start ${listed(missing)}.`;
 }
 
 /** The same in words, a sentence to a line. */

@@ -2,10 +2,11 @@ import { cascadeStatus } from '../cascade/status.ts';
 import { laggingMembers } from '../governance/change.ts';
 import { highestLevel } from '../log/level.ts';
 import { describeTolerance } from '../sharing/committee.ts';
-import { conditionOf, describeSafety, holdersOfAll } from '../sharing/condition.ts';
+import { type Condition, conditionOf, holdersOfAll } from '../sharing/condition.ts';
 import { isErased } from '../sharing/erasure.ts';
 import { describeTask } from '../sharing/rounds/queue.ts';
 import { listed } from '../text.ts';
+import { describeTheft, type Findings, headlineOf } from './headline.ts';
 import { listProposals, listSecrets } from './listings.ts';
 import type { State } from './state.ts';
 
@@ -19,11 +20,18 @@ export interface ActorClock {
 }
 
 /** What one running actor can tell beyond the state. */
-interface Observed {
+interface Observed extends Omit<Findings, 'alarms'> {
   readonly events: number;
-  readonly online: readonly string[];
+  /** The clients and mixes that did not answer. */
+  readonly unheard: readonly string[];
   readonly forks: readonly string[];
-  readonly troubles: readonly string[];
+  /** What will fail unless someone acts, though there is still time. */
+  readonly warnings: readonly string[];
+  readonly servers: readonly {
+    url: string;
+    problem: string | null;
+    certificateExpiresAt: string | null;
+  }[];
   readonly clocks: readonly ActorClock[];
   readonly renewalOverdueMs: number;
   readonly junk: { readonly records: number; readonly bytes: number };
@@ -31,20 +39,36 @@ interface Observed {
   readonly advice: readonly string[];
 }
 
-export function statusOf(state: State, { online, forks, ...observed }: Observed) {
-  const troubles = [...observed.troubles, ...troublesIn(state)];
+export interface ClientStatus {
+  readonly name: string;
+  readonly state: Condition;
+  readonly index: number;
+  readonly epoch: number;
+  readonly lacks: number;
+  readonly note: string | undefined;
+}
+
+/** `amend` lets a caller who knows more about the clients correct them. */
+export function statusOf(
+  state: State,
+  { unheard, forks, cutOff, causes, troubles, ...observed }: Observed,
+  amend = (client: ClientStatus) => client,
+) {
   const { epoch, threshold, seats, renewedAt, erasures } = state.sharing;
-  const clients = [...seats].map(([name, seat]) => ({
-    name,
-    // Rounds go by the log, so a client that answers is of no use until it has reported there.
-    state: conditionOf(state, name, online.includes(name) && !seat.away),
-    index: seat.index,
-    epoch: seat.epoch,
-    lacks: seat.lacks.length,
-    note: noteOn(state, name, online.includes(name)),
-  }));
-  const alarms = [...theftsIn(state), ...forks];
+  const clients = [...seats].map(([name, seat]) =>
+    amend({
+      name,
+      // Rounds go by the log, so a client that answers is of no use until it has reported there.
+      state: conditionOf(state, name, !unheard.includes(name) && !seat.away),
+      index: seat.index,
+      epoch: seat.epoch,
+      lacks: seat.lacks.length,
+      note: noteOn(state, name, cutOff ? undefined : !unheard.includes(name)),
+    }),
+  );
+  const alarms = [...theftsIn(state).map(describeTheft), ...forks];
   const conditions = clients.map((client) => client.state);
+  const headline = headlineOf(threshold, conditions, { cutOff, alarms, causes, troubles });
 
   return {
     deployment: state.deployment,
@@ -54,14 +78,16 @@ export function statusOf(state: State, { online, forks, ...observed }: Observed)
     epoch,
     threshold,
     renewedAt: new Date(renewedAt).toISOString(),
-    healthy: conditions.every((each) => each === 'valid') && alarms.length + troubles.length === 0,
-    safety: describeSafety(threshold, conditions),
+    healthy: headline.tone === 'good',
+    headline: headline.text,
+    safety: headline.safety,
+    isCutOff: cutOff !== undefined,
     tolerance: describeTolerance(seats.size, threshold, holdersOfAll(state).length),
     alarms,
-    troubles,
+    troubles: [...(cutOff ? [cutOff] : []), ...causes, ...troubles],
     activity: waitingFor(state),
     clients,
-    cascade: cascadeStatus(state),
+    cascade: cascadeStatus(state, cutOff ? [] : unheard),
     secrets: listSecrets(state),
     proposals: listProposals(state),
     approvedRecoveries: listProposals(state, state.grants),
@@ -79,9 +105,12 @@ export function waitingFor(state: State): string | undefined {
   return `the round to ${describeTask(jobs[0])} is waiting for ${listed(attempt.awaited)} to ${attempt.phase}`;
 }
 
-function noteOn(state: State, name: string, isOnline: boolean): string | undefined {
-  const { stopped } = state.roster.get(name) ?? {};
+/** `isOnline` is undefined if the client cannot be asked. */
+function noteOn(state: State, name: string, isOnline: boolean | undefined): string | undefined {
+  const { stopped, alarm } = state.roster.get(name) ?? {};
   if (stopped) return `${stopped}; \`hushbus admit ${name}\` brings it back`;
+  if (alarm !== undefined) return 'ALARM: someone else has a copy of its folder';
+  if (isOnline === undefined) return 'cannot be asked from here';
   const { epoch = 0, lacks = [] } = state.sharing.seats.get(name) ?? {};
   if (epoch < state.sharing.epoch) {
     return `missed a renewal, so it belongs to round ${epoch} until it is repaired`;
@@ -92,16 +121,14 @@ function noteOn(state: State, name: string, isOnline: boolean): string | undefin
   return lacks.length > 0 ? `lacks ${lacks.length} of its shares` : undefined;
 }
 
-function theftsIn(state: State): string[] {
-  return [...state.roster.values()]
-    .filter(({ alarm }) => alarm !== undefined)
-    .map(({ name, alarm, stopped }) => {
-      const remedy = stopped ? `admit ${name}` : `freeze ${name}\`, then \`hushbus admit ${name}`;
-      return `someone else has a copy of the folder of ${name}, or it was restored from a backup (event ${alarm}). Run \`hushbus ${remedy}\`.`;
-    });
+/** Actors, in the committee or not, that say someone else has a copy of their folder. */
+export function theftsIn({ roster }: State) {
+  return [...roster.values()].flatMap(({ name, alarm, stopped }) =>
+    alarm === undefined ? [] : { name, position: alarm, isStopped: stopped !== undefined },
+  );
 }
 
-function troublesIn(state: State): string[] {
+export function troublesIn(state: State): string[] {
   const muted = [...state.roster.values()].filter(
     ({ role, stopped }) => stopped === 'muted' && role !== 'client',
   );

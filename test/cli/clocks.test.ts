@@ -59,8 +59,9 @@ inBrowser('the dashboard names that clock, and does not show all as well', async
   const browser = await launchBrowser();
   try {
     const page = await openPage(browser, (await d.status()).dashboardUrl);
-    await page.getByText('client-2: its clock is 365 days behind').waitFor();
-    await page.locator('.overview.warn', { hasText: 'All 3 clients are valid' }).waitFor();
+    const hasText = 'client-2: its clock is 365 days behind';
+    await page.locator('.overview.warn .safety', { hasText }).waitFor();
+    assert.ok(await page.getByText('All 3 clients are valid').isVisible());
   } finally {
     await browser.close();
   }

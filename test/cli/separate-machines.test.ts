@@ -85,7 +85,7 @@ test.before(async () => {
   const others = names.slice(1);
   for (const name of others)
     copyFileSync(join(root, name, `${name}.card`), join(root, 'dealer', `${name}.card`));
-  await run('dealer', blocksOf(2)[0]);
+  await run('dealer', blocksOf(2)[0].replace('-days 825', '-days 20'));
   id = (await run('dealer', blocksOf(3)[0])).trim();
 
   servers = [1, 2, 3].map((n) => daemon(`dealer/nats-${n}`, blocksOf(4)[0]));
@@ -133,11 +133,28 @@ test('a client serves metrics and is healthy', async () => {
   assert.is((await metrics('/other')).status, 404);
 });
 
+test("status and the metrics warn of every server's certificate, with 20 days left", async () => {
+  const { text } = await at('user-1').ok(['status']);
+  assert.is(text.match(/^Warning: The certificate of NATS at \S+ expires in 20 days/gm).length, 3);
+  const page = await eventually(async () => {
+    const body = await (await metrics('/metrics')).text();
+    return /^hushbus_nats_certificates_expiring 3$/m.test(body) && body;
+  }, 60_000);
+  const [, seconds] = /^hushbus_nats_certificate_expiry_timestamp_seconds\S+ (\d+)$/m.exec(page);
+  assert.is(Math.round((seconds - Date.now() / 1000) / 86_400), 20);
+});
+
 test('work goes on when a server is killed, and the audit is clean from any machine', async () => {
   servers[0].kill('SIGKILL');
   await putRenewAndGet('second');
   assert.is((await at('user-1').ok(['get', 'first'])).text, 'the bytes of first');
   await at('client-3').ok(['audit']);
+});
+
+test('status leads with the server that is down', async () => {
+  const { status, text } = await at('user-1').run(['status']);
+  assert.match(text, /^1 of 3 NATS servers is down.*no server is listening there/);
+  assert.is(status, 1);
 });
 
 test('an actor whose card is removed is shut out once the servers reload', async () => {

@@ -1,6 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { healthProblemOf, metricsOf } from '../../actors/host/monitoring/metrics.ts';
+import { noSurvey } from '../../actors/host/monitoring/servers.ts';
 import { watchTimekeeping } from '../../actors/host/monitoring/watch.ts';
 import { scenario, untilPhase } from './scenes.ts';
 
@@ -202,7 +203,7 @@ test(
     await sim.sleep(170_000);
     assert.match((await statusOf(sim)).troubles.join(), 'A renewal is overdue by 3 minutes');
     assert.match(healthProblemOf(actor, latest()), 'A renewal is overdue');
-    assert.match(metricsOf(actor, latest()), /^hushbus_renewal_overdue_seconds 1\d\d\b/m);
+    assert.match(metricsOf(actor, latest(), noSurvey), /^hushbus_renewal_overdue_seconds 1\d\d\b/m);
 
     await sim.startAll();
     await untilRenewed(sim, 10_000);

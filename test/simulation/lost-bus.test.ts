@@ -116,7 +116,9 @@ test(
     await sim.sleep(5000);
     const { length } = sim.bus.stream;
     await rejects(sim.call('client-4', 'checkpoint'), /ALARM: fork: the bus and its own copy/);
-    assert.match((await sim.call('dealer', 'status')).troubles.join(), /client-5: ALARM: fork/);
+    const { headline, troubles } = await sim.call('dealer', 'status');
+    assert.match(headline, /ALARM: fork/);
+    assert.match(troubles.join(), /client-5: ALARM: fork/);
     assert.is(sim.bus.stream.length, length);
     await assertRecovers(sim);
   }),

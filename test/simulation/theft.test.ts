@@ -99,6 +99,8 @@ for (const takesOver of [false, true]) {
       await sim.sleep(100);
       const status = await sim.call('dealer', 'status');
       assert.not(status.healthy);
+      assert.is(status.headline, `ALARM: ${status.alarms[0]}`);
+      assert.match(status.clients[0].note, /^ALARM/);
       assert.match(status.alarms[0], /someone else has a copy of the folder of client-1/);
       assert.match(told(sim, 'alarm')[0], /^client-1 did not write number \d+/);
 

@@ -44,8 +44,8 @@ export function App({ session }: { session: Session }) {
       <main>
         <div class="views">
           {verdict && <VerdictPanel verdict={verdict} />}
-          <Notices session={session} />
           <Overview view={view} session={session} />
+          <Notices session={session} />
           <Clients view={view} session={session} />
           <Approvals view={view} />
           <Secrets view={view} />
@@ -62,7 +62,7 @@ export function App({ session }: { session: Session }) {
 
 function Masthead({ session: { link, shown, sought, pulse } }: { session: Session }) {
   let [tone, label] = links[link];
-  if (link === 'live' && pulse?.trouble) [tone, label] = ['warn', 'Behind'];
+  if (link === 'live' && pulse?.lag) [tone, label] = ['warn', 'Behind'];
   if (link === 'live' && sought !== undefined) [tone, label] = ['quiet', 'Replay'];
   const id = shown?.view.deployment;
 
@@ -87,12 +87,21 @@ function Masthead({ session: { link, shown, sought, pulse } }: { session: Sessio
   );
 }
 
-/** A client that does not answer is offline, whatever the log last said. */
+/** A client that does not answer is offline, and such a mix stops the cascade, whatever the log says. */
 function withPulse(view: View, pulse: Pulse | undefined): View {
   if (!pulse?.silent.length) return view;
   const clients = Object.values(view.clients).map((client) => {
     const isOffline = pulse.silent.includes(client.name) && client.condition !== 'excluded';
     return [client.index, isOffline ? { ...client, condition: 'offline' } : client];
   });
-  return { ...view, clients: Object.fromEntries(clients) };
+  const isBroken = view.cascade.mixes.some((name) => pulse.silent.includes(name));
+  const idle = {
+    channels: 0,
+    anonymitySet: 0,
+    smallestCohort: 0,
+    roundsPerSecond: 0,
+    paddingPercent: 0,
+  };
+  const cascade = isBroken ? { ...view.cascade, ...idle } : view.cascade;
+  return { ...view, clients: Object.fromEntries(clients), cascade };
 }

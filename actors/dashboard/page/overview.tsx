@@ -1,6 +1,6 @@
 // The top of the page: what a reader must know before anything else.
+import { describeTheft, type Findings, headlineOf } from '../../../domain/deployment/headline.ts';
 import { describeTolerance } from '../../../domain/sharing/committee.ts';
-import { describeSafety } from '../../../domain/sharing/condition.ts';
 import type { VerdictWords, View } from '../view.ts';
 import { number } from './format.ts';
 import { Icon, Notice } from './parts.tsx';
@@ -40,16 +40,23 @@ export function Notices({ session }: { session: Session }) {
           open. <code>hushbus status</code> prints the address.
         </Notice>
       )}
-      {pulse?.trouble && (
+      {pulse?.lag && (
         <Notice tone="warn">
-          <b>The dashboard is behind the log:</b> {pulse.trouble}
+          <b>The dashboard is behind the log:</b> {pulse.lag}
         </Notice>
       )}
       {pulse?.alarms.map((text) => (
         <Notice key={text} tone="bad">
-          {text}
+          <b>Alarm:</b> {text}
         </Notice>
       ))}
+      {[...(pulse?.causes ?? []), ...(pulse?.troubles ?? []), ...(pulse?.warnings ?? [])].map(
+        (text) => (
+          <Notice key={text} tone="warn">
+            {text}
+          </Notice>
+        ),
+      )}
       {shown?.view.thefts.map(({ name, position, isStopped }) => (
         <Notice key={name} tone="bad">
           <b>Alarm at event {number(position)}:</b> someone else has a copy of the folder of {name}.
@@ -73,11 +80,7 @@ export function Overview({ view, session }: { view: View; session: Session }) {
   const { threshold, clients } = view;
   const conditions = Object.values(clients).map(({ condition }) => condition);
   const valid = conditions.filter((condition) => condition === 'valid').length;
-  const hasAlarms = session.isPresent && Boolean(session.pulse?.alarms.length);
-  const isWhole = valid === conditions.length && view.thefts.length === 0 && !hasAlarms;
-  const health = valid < threshold ? 'bad' : isWhole ? 'good' : 'warn';
-  const isCutOff = session.link === 'lost' || session.link === 'denied' || session.pulse?.trouble;
-  const tone = isCutOff && health === 'good' ? 'quiet' : health;
+  const { text, tone, safety } = headlineOf(threshold, conditions, findingsOf(view, session));
   const { sought, shown } = session;
   const position = number(shown?.frame.position ?? 0);
 
@@ -89,9 +92,29 @@ export function Overview({ view, session }: { view: View; session: Session }) {
       </p>
       <p class="safety" role="status">
         <Icon name={tone} />
-        <span>{describeSafety(threshold, conditions)}</span>
+        {/* The rest of it is in a notice below. */}
+        <span>{text.replace(/\. .*/, '.')}</span>
       </p>
-      <p class="tolerance">{describeTolerance(conditions.length, threshold, valid)}</p>
+      <p class="tolerance">
+        {text === safety ? describeTolerance(conditions.length, threshold, valid) : safety}
+      </p>
     </div>
   );
+}
+
+/** A replay or a report has only what the log says. */
+function findingsOf(
+  { thefts, alarms }: View,
+  { link, sought, isPresent, pulse }: Session,
+): Findings {
+  const present = isPresent ? pulse : undefined;
+  const isLost = sought === undefined && (link === 'lost' || link === 'denied');
+  // Nothing ever clears these, so they must not hide what is wrong now.
+  const aboutMixes = Object.values(alarms).map((text) => `ALARM: ${text}.`);
+  return {
+    cutOff: isLost ? 'This page is cut off from the dashboard actor.' : present?.cutOff,
+    alarms: [...thefts.map(describeTheft), ...(present?.alarms ?? [])],
+    causes: present?.causes ?? [],
+    troubles: [...(present?.troubles ?? []), ...aboutMixes],
+  };
 }

@@ -1,7 +1,9 @@
 // What one actor knows, for Prometheus and health checks. No secret is named here.
+import type { ServerSurvey } from '../../../bus/bus.ts';
 import { type Condition, conditionOf } from '../../../domain/sharing/condition.ts';
 import { currentSecrets } from '../../../domain/sharing/state.ts';
 import type { Actor } from '../../runtime/actor.ts';
+import { expiringCertificates } from './servers.ts';
 import { describeClock, type Timekeeping } from './timekeeping.ts';
 
 const conditions: readonly Condition[] = ['valid', 'corrupt', 'stale', 'offline', 'excluded'];
@@ -24,8 +26,8 @@ function obstacleOf(actor: Actor): string | undefined {
   return condition === 'valid' ? undefined : `its shares are ${condition}`;
 }
 
-/** The Prometheus text format, version 0.0.4. Actors' names need no escaping. */
-export function metricsOf(actor: Actor, timekeeping: Timekeeping): string {
+/** The Prometheus text format, version 0.0.4. Actors' names and servers' URLs need no escaping. */
+export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: ServerSurvey): string {
   const { state } = actor;
   const { sharing } = state;
   const thefts = [...state.roster.values()].filter(({ alarm }) => alarm !== undefined).length;
@@ -40,6 +42,14 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping): string {
     ({ name, offsetMs }): Sample => [`{actor="${name}"}`, offsetMs / 1000],
   );
   const wrongClocks = clocks.filter(({ agrees }) => !agrees).length;
+  const { servers, replicas } = survey;
+  const reached = servers.map(
+    ({ url, problem }): Sample => [`{server="${url}"}`, Number(!problem)],
+  );
+  const expiries = servers.flatMap(({ url, expiresAt }): Sample[] =>
+    expiresAt ? [[`{server="${url}"}`, expiresAt / 1000]] : [],
+  );
+  const expiring = expiringCertificates(survey, actor.world.clock.wall()).length;
   const isHealthy = !healthProblemOf(actor, timekeeping);
   const { user, system } = process.cpuUsage();
 
@@ -65,6 +75,18 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping): string {
     metric('hushbus_secrets', 'Secrets kept.', currentSecrets(state).length),
     metric('hushbus_proposals', 'Changes awaiting approval.', state.proposals.size),
     metric('hushbus_client_state', 'Each client, as the log last saw it.', clients),
+    metric('hushbus_nats_server_up', 'Whether each server takes a new connection.', reached),
+    metric(
+      'hushbus_nats_replicas_lost',
+      'Servers that the cluster misses.',
+      replicas?.lost.length ?? 0,
+    ),
+    metric(
+      'hushbus_nats_certificate_expiry_timestamp_seconds',
+      "Each server's certificate.",
+      expiries,
+    ),
+    metric('hushbus_nats_certificates_expiring', 'Those with 30 days or fewer left.', expiring),
     metric('process_resident_memory_bytes', 'Resident memory.', process.memoryUsage.rss()),
     metric('process_cpu_seconds_total', 'User and system time.', (user + system) / 1e6),
   ].join('');

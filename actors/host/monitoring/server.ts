@@ -1,10 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import type { ServerSurvey } from '../../../bus/bus.ts';
 import { codeOf, HushbusError, messageOf } from '../../../domain/errors.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { healthProblemOf, metricsOf } from './metrics.ts';
 import type { Timekeeping } from './timekeeping.ts';
-import { watchTimekeeping } from './watch.ts';
+import { watchServers, watchTimekeeping } from './watch.ts';
 
 const maxConnections = 64;
 const silenceMs = 10_000;
@@ -12,8 +13,9 @@ const silenceMs = 10_000;
 /** Serves /metrics and /health until the actor stops. It changes nothing and asks for no login. */
 export async function serveMonitoring(actor: Actor, host: string, port: number): Promise<void> {
   const timekeeping = watchTimekeeping(actor);
+  const servers = watchServers(actor);
   const server = createServer((request, response) => {
-    const [status, body] = answer(actor, timekeeping(), request.url?.split('?')[0]);
+    const [status, body] = answer(actor, timekeeping(), servers(), request.url?.split('?')[0]);
     response.writeHead(status, {
       'content-type': 'text/plain; version=0.0.4; charset=utf-8',
       'x-content-type-options': 'nosniff',
@@ -34,9 +36,10 @@ export async function serveMonitoring(actor: Actor, host: string, port: number):
 function answer(
   actor: Actor,
   timekeeping: Timekeeping,
+  servers: ServerSurvey,
   path: string | undefined,
 ): [status: number, body: string] {
-  if (path === '/metrics') return [200, metricsOf(actor, timekeeping)];
+  if (path === '/metrics') return [200, metricsOf(actor, timekeeping, servers)];
   if (path !== '/health') return [404, 'There are /metrics and /health.\n'];
 
   const problem = healthProblemOf(actor, timekeeping);

@@ -6,7 +6,7 @@ import { clockToleranceMs } from '../../runtime/clock.ts';
 import type { Head } from '../../runtime/presence.ts';
 
 /** Actors other than clients may be switched off for good reason, so they get little time. */
-const othersAnswerMs = 250;
+const othersAnswerMs = 500;
 
 export interface Timekeeping {
   /** Of this actor, and of each other that told its time. */
@@ -17,7 +17,7 @@ export interface Timekeeping {
   readonly renewalTroubles: readonly string[];
 }
 
-/** The heads of those `awaited` who answer within `ms`, and how time is kept among all actors. */
+/** The heads of all who answer, and how they keep time. Those `awaited` have `ms` to do so. */
 export async function survey(
   actor: Actor,
   awaited: readonly string[],
@@ -48,7 +48,7 @@ export async function survey(
   const renewalOverdueMs = overdueMsOf(actor, heads);
   const renewalTroubles = [describeOverdue(renewalOverdueMs), describePostdating(actor, medianMs)];
   return {
-    heads,
+    heads: new Map([...heads, ...otherHeads]),
     timekeeping: { clocks, renewalOverdueMs, renewalTroubles: renewalTroubles.flat() },
   };
 }

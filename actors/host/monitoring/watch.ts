@@ -1,8 +1,11 @@
+import type { ServerSurvey } from '../../../bus/bus.ts';
 import type { Actor } from '../../runtime/actor.ts';
+import { noSurvey } from './servers.ts';
 import { survey, type Timekeeping } from './timekeeping.ts';
 
 const answerMs = 1000;
 const surveyEveryMs = 5000;
+const serversEveryMs = 30_000;
 
 /**
  * Surveys the actors until this one stops, and returns a way to get the latest result. So a
@@ -23,6 +26,21 @@ export function watchTimekeeping(actor: Actor): () => Timekeeping {
   }
 
   // It rejects only when the actor stops.
+  watch().catch(() => {});
+  return () => latest;
+}
+
+/** The same for the servers. It starts at once, since they may be why the actor is not in step. */
+export function watchServers(actor: Actor): () => ServerSurvey {
+  let latest = noSurvey;
+
+  async function watch(): Promise<never> {
+    for (;;) {
+      latest = (await actor.world.bus.surveyServers?.(serversEveryMs)) ?? noSurvey;
+      await actor.until(() => false, actor.stopping, surveyEveryMs);
+    }
+  }
+
   watch().catch(() => {});
   return () => latest;
 }

@@ -73,6 +73,7 @@ inBrowser('an alarm is in the verdict, above the views and in the timeline', asy
   assert.is(status, 1);
   assert.match(await verdictOn(page), /^NOT CLEAN/);
   assert.match(await page.getByRole('alert').textContent(), 'copy of the folder of client-4');
+  assert.match(await page.locator('.overview.bad .safety').textContent(), /^ALARM: .* client-4/);
   assert.match(await page.locator('.card.bad').textContent(), /^client-4Alarm/);
   assert.match(await page.locator('.events .alarm').textContent(), 'client-4 did not write');
 });
