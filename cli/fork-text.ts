@@ -32,25 +32,26 @@ function sideLines(side: SideReport): string[] {
     `Held by ${listed(heldBy)}.`,
     ...(signedBy.length > 0 ? [`Signed for by ${listed(signedBy)}.`] : []),
     ...prospectLines(side),
-    `Keeping it loses ${lostSecrets.length > 0 ? names(lostSecrets) : 'no secret'}.`,
+    `Keeping it loses ${lostSecrets.length > 0 ? names(lostSecrets) : 'no secret or key'}.`,
     ...deedLines(side),
     ...(keyless.length > 0 ? [`${listed(keyless)} would need \`hushbus admit\`.`] : []),
   ];
   return [`Side ${id}`, ...details.map((line) => `  ${line}`)];
 }
 
-/** Secrets that the same clients hold share a line. */
+/** Secrets that the same clients hold share a line, and so do keys. */
 function prospectLines({ secrets, threshold }: SideReport): string[] {
   const groups = new Map<string, Prospect[]>();
   for (const secret of secrets) {
-    const evidence = evidenceFor(secret);
-    const group = groups.get(evidence) ?? [];
-    groups.set(evidence, group);
+    const label = `${secret.isKey} ${evidenceFor(secret)}`;
+    const group = groups.get(label) ?? [];
+    groups.set(label, group);
     group.push(secret);
   }
-  return [...groups].map(([evidence, group]) => {
-    const verb = group[0]?.isRecoverable ? 'It can recover' : 'It CANNOT recover';
-    return `${verb} ${names(group.map(({ name }) => name))}, with ${threshold} shares needed: ${evidence}.`;
+  return [...groups.values()].map((group) => {
+    const first = required(group[0], 'a secret');
+    const verb = `It ${first.isRecoverable ? 'can' : 'CANNOT'} ${first.isKey ? 'use' : 'recover'}`;
+    return `${verb} ${names(group.map(({ name }) => name))}, with ${threshold} shares needed: ${evidenceFor(first)}.`;
   });
 }
 

@@ -12,7 +12,8 @@ import { type Dealing, mergeDealings, SecretTrace } from '../../domain/deploymen
 import { HushbusError } from '../../domain/errors.ts';
 import { firstDoubt } from '../../domain/log/history.ts';
 import { frameHeadBytes } from '../../domain/log/log-file.ts';
-import { listed } from '../../domain/text.ts';
+import { isForSigning } from '../../domain/sharing/key-terms.ts';
+import { listed, quoted } from '../../domain/text.ts';
 import { distinctCopies, failureWith, foldCopy } from '../copies/fold.ts';
 import type { LogSource, Sources } from '../copies/sources.ts';
 
@@ -62,6 +63,11 @@ export async function locate(sources: Sources, search: Search): Promise<Located>
     }
 
     const dealing = chooseDealing(traced, search);
+    if (dealing.purpose && isForSigning(dealing.purpose)) {
+      throw new HushbusError(
+        `${quoted(dealing.name)} is an ${dealing.purpose} key, which cannot be rescued: an SSH private key is a seed, and it never had one. Make a new key.`,
+      );
+    }
     const holdings = holders.map((holder) => holdingOf(holder, dealing));
     const isSame = ({ id, commitment }: Dealing) =>
       id === dealing.id && commitment === dealing.commitment;

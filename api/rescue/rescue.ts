@@ -1,13 +1,16 @@
-// Recovers a secret with nothing running. It writes nothing.
+// Recovers a secret, or a decryption key as an age identity, with nothing running. It writes nothing.
 
 import { readRescueSeed } from '../../config/rescue-key.ts';
+import { utf8 } from '../../domain/bytes.ts';
 import { hybridKey } from '../../domain/crypto/hybrid.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { findScalar, type Scalar } from '../../domain/deployment/rescue.ts';
 import * as text from '../../domain/deployment/rescue-text.ts';
 import type { Dealing, Standing } from '../../domain/deployment/secret-trace.ts';
 import { HushbusError } from '../../domain/errors.ts';
+import { identityFileOf } from '../../domain/keys/age/x25519.ts';
 import { placeOf } from '../../domain/log/ids.ts';
+import type { Purpose } from '../../domain/sharing/key-terms.ts';
 import { ciphertextsIn } from '../../domain/sharing/rounds/request-rules.ts';
 import { decryptSecret } from '../../domain/sharing/secret-box.ts';
 import { quoted } from '../../domain/text.ts';
@@ -28,6 +31,8 @@ export interface Rescued {
   readonly name: string;
   readonly id: number;
   readonly standing: Standing;
+  /** Only a key has one. */
+  readonly purpose?: Purpose;
   /** How long the log is that says so. */
   readonly events: number;
   /** In words. */
@@ -44,10 +49,12 @@ export async function rescueSecret(request: RescueRequest): Promise<Rescued> {
     for (const path of request.sources) sources.add(path);
     const { traced, dealing, scalar, warnings } = await rescueScalar(sources, request);
     const { deployment, events } = traced;
-    const { name, id, standing } = dealing;
-    const bytes = openBox(deployment, dealing, scalar);
+    const { name, id, standing, purpose } = dealing;
+    const bytes = purpose
+      ? utf8(identityFileOf(scalar.value))
+      : openBox(deployment, dealing, scalar);
     const from = { round: text.describeRound(scalar.round), clients: scalar.clients };
-    return { bytes, deployment, name, id, standing, events, ...from, warnings };
+    return { bytes, deployment, name, id, standing, purpose, events, ...from, warnings };
   } finally {
     sources.close();
   }

@@ -16,7 +16,7 @@ interface Options extends Caller {
 }
 
 export const rescue = command('rescue', {
-  summary: "recover a secret from clients' folders or pieces, with nothing running",
+  summary: "recover a secret or an age key from clients' folders or pieces, with nothing running",
   examples: [
     'hushbus rescue db-key /mnt/a/client-1 /mnt/b/client-2 /mnt/c/client-4 -o key.pem',
     'hushbus rescue db-key ann.piece bob.piece eve.piece --key rescue.key',
@@ -41,5 +41,8 @@ export const rescue = command('rescue', {
     say(
       `Rescued ${quoted(name)}, ${describeDealing(rescued)}, from the shares of ${listed(clients)} in ${round}. That is by ${events} events of the deployment ${shortId(rescued.deployment)}.`,
     );
+    if (rescued.purpose) {
+      say('This age identity is the whole key. No log sees its uses, and no renewal ends it.');
+    }
     destination.write(content);
   });

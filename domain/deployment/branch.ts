@@ -14,6 +14,7 @@ export interface Deed {
 /** The outcomes that matter if they are lost. `enacted` covers deletions and revocations. */
 const notableKinds = new Set([
   'dealt',
+  'generated',
   'renewed',
   'reshared',
   'enacted',
@@ -23,6 +24,9 @@ const notableKinds = new Set([
   'blamed',
   'muted',
   'recovered',
+  'decrypted',
+  'signed',
+  'certified',
   'piece',
 ]);
 const maxDeedsOfAKind = 1000;
@@ -33,7 +37,7 @@ export class Branch {
   readonly deeds: Deed[] = [];
   /** Deeds beyond the limit. */
   omitted = 0;
-  /** Where the deal of each secret committed, for those after the first parting. */
+  /** Where each secret or key came into being, for those after the first parting. */
   readonly dealtAt = new Map<number, number>();
   /** How far each member has signed that it read this history. */
   readonly readBy = new Map<string, number>();
@@ -56,7 +60,8 @@ export class Branch {
     }
 
     for (const { kind, text, ends } of outcomes) {
-      if (kind === 'dealt' && ends) this.#noteDeal(ends, position, replay);
+      if ((kind === 'dealt' || kind === 'generated') && ends)
+        this.#noteDeal(ends, position, replay);
       if (!notableKinds.has(kind)) continue;
       const count = (this.#counts.get(kind) ?? 0) + 1;
       this.#counts.set(kind, count);

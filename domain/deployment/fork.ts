@@ -33,6 +33,7 @@ export interface Inspected {
 export interface Prospect {
   readonly id: number;
   readonly name: string;
+  readonly isKey: boolean;
   /** Clients whose share was checked in their folder. */
   readonly checked: readonly string[];
   /** Clients with no folder here, which acknowledged a share and cannot have erased it. */
@@ -43,7 +44,7 @@ export interface Prospect {
 export interface Judgement {
   readonly threshold: number;
   readonly secrets: readonly Prospect[];
-  /** Its own secrets that too few clients still hold, and those dealt only on another side. */
+  /** Its own secrets and keys that too few clients still hold, and those of another side only. */
   readonly lostSecrets: readonly string[];
   /** What only other sides logged, and how many more there are than are listed. */
   readonly lostDeeds: readonly Deed[];
@@ -53,7 +54,15 @@ export interface Judgement {
 }
 
 /** Losing one of these undoes something that a command reported as done. */
-const weightyKinds = new Set(['dealt', 'renewed', 'reshared', 'enacted', 'withdrawn', 'frozen']);
+const weightyKinds = new Set([
+  'dealt',
+  'generated',
+  'renewed',
+  'reshared',
+  'enacted',
+  'withdrawn',
+  'frozen',
+]);
 
 export function judgeSide(
   side: Side,
@@ -112,7 +121,8 @@ function prospectOf(
   }
 
   const isRecoverable = checked.length + presumed.length >= threshold;
-  return { id: secret.id, name: secret.name, checked, presumed, isRecoverable };
+  const { id, name, key } = secret;
+  return { id, name, isKey: key !== undefined, checked, presumed, isRecoverable };
 }
 
 function holdsShare({ shares }: Inspected, secret: Secret, { index }: Seat): boolean {

@@ -151,8 +151,12 @@ const standingTexts: Record<Standing, string> = {
   deleted: 'since deleted',
 };
 
-export function describeDealing({ id, standing }: Pick<Dealing, 'id' | 'standing'>): string {
-  return `dealt at event ${positionOf(id)} (${standingTexts[standing]})`;
+export function describeDealing({
+  id,
+  standing,
+  purpose,
+}: Pick<Dealing, 'id' | 'standing' | 'purpose'>): string {
+  return `${purpose ? 'made' : 'dealt'} at event ${positionOf(id)} (${standingTexts[standing]})`;
 }
 
 export function shortId(deployment: string): string {

@@ -1,14 +1,16 @@
 // Follows one name through a log. The state forgets old rounds and deleted secrets; this does not.
 
 import { toHex } from '../bytes.ts';
+import { pointBytes } from '../crypto/ristretto.ts';
 import { required } from '../errors.ts';
 import { idOf } from '../log/ids.ts';
 import { type HeldShare, labelOf } from '../sharing/held-shares.ts';
+import type { Purpose } from '../sharing/key-terms.ts';
 import { lookAlikes } from '../sharing/names.ts';
 import { runningJob } from '../sharing/rounds/queue.ts';
 import { dealsIn } from '../sharing/rounds/request-rules.ts';
 import { nth } from '../sharing/rounds/transcript.ts';
-import { type Attempt, type Indices, secretNamed } from '../sharing/state.ts';
+import { type Attempt, type Indices, isCreating, secretNamed } from '../sharing/state.ts';
 import type { Entry } from './entry.ts';
 import type { State } from './state.ts';
 
@@ -28,13 +30,15 @@ export interface Round {
   isCommitted: boolean;
 }
 
-/** One deal under a name, and what became of it. */
+/** One deal under a name, or the making of a key, and what became of it. */
 export interface Dealing {
   readonly id: number;
   readonly name: string;
   /** To its scalar, in hex. The two sides of a fork may each have a deal with this id. */
   readonly commitment: string;
   readonly isReplacement: boolean;
+  /** Only a key has one. */
+  readonly purpose?: Purpose;
   standing: Standing;
   /** Those of which some source holds a share, and the latest to commit. Oldest first. */
   rounds: Round[];
@@ -79,9 +83,30 @@ export class SecretTrace {
     const { attempt, changedAt } = state.sharing;
     if (attempt?.phase === 'acknowledge' && attempt.id !== this.#notedAttempt) {
       this.#notedAttempt = attempt.id;
+      this.#noteKey(state, attempt, record);
       if (!attempt.repairTarget) this.#noteAttempt(state, attempt);
     }
     if (changedAt === id) for (const dealing of this.dealings) this.#settle(dealing, state);
+  }
+
+  /** Each attempt to make a key has a scalar of its own, so it takes the place of the one before. */
+  #noteKey(state: State, attempt: Attempt, record: () => Uint8Array): void {
+    const { task } = runningJob(state);
+    if (task.kind !== 'generate' || lookAlikes([task.listing], this.#name).length === 0) return;
+
+    const { id, name, key } = task.listing;
+    this.dealings = this.dealings.filter((dealing) => dealing.id !== id);
+    this.#forgetUnheld(state);
+    this.dealings.push({
+      id,
+      name,
+      commitment: toHex(nth(attempt, attempt.combined, 0).subarray(0, pointBytes)),
+      isReplacement: false,
+      purpose: key?.purpose,
+      standing: 'uncommitted',
+      rounds: [],
+      record,
+    });
   }
 
   #noteAttempt(state: State, attempt: Attempt): void {
@@ -89,7 +114,7 @@ export class SecretTrace {
     const { task } = runningJob(state);
     const seated = [...state.sharing.seats].map(([name, { index }]) => [name, index] as const);
     const indices = task.kind === 'reshare' ? task.indices : new Map(seated);
-    const epoch = state.sharing.epoch + (kind === 'deal' ? 0 : 1);
+    const epoch = state.sharing.epoch + (isCreating(kind) ? 0 : 1);
 
     for (const dealing of this.dealings) {
       if (!secrets.includes(dealing.id)) continue;

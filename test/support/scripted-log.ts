@@ -5,13 +5,15 @@ import { native } from '../../domain/crypto/native.ts';
 import { loadSodium } from '../../domain/crypto/sodium.ts';
 import { found } from '../../domain/deployment/founding.ts';
 import { Replay } from '../../domain/deployment/replay.ts';
+import { proofContext } from '../../domain/keys/keys.ts';
+import { proveShare } from '../../domain/keys/proofs.ts';
 import { sign } from '../../domain/log/envelope.ts';
 import { digestMarker, fileHeader, frame } from '../../domain/log/log-file.ts';
 import { commit } from '../../domain/sharing/commitments.ts';
 import { interpolate, randomShare } from '../../domain/sharing/polynomial.ts';
 import * as participant from '../../domain/sharing/rounds/participant.ts';
 import { decryptSecret, encryptSecret } from '../../domain/sharing/secret-box.ts';
-import { secretNamed } from '../../domain/sharing/state.ts';
+import { isCreating, secretNamed } from '../../domain/sharing/state.ts';
 import { seededRandom } from './random.ts';
 
 await loadSodium();
@@ -113,6 +115,24 @@ export class ScriptedLog {
     return this.finish();
   }
 
+  requestKey(name, purpose) {
+    const terms = { name, purpose, users: ['user-1'], needsApproval: false };
+    return this.write('dealer', { type: 'key.requested', ...terms });
+  }
+
+  /** Ends the round, has each holder prove its share, and gives the public key. */
+  finishKey(name) {
+    this.finish();
+    const { seats, epoch } = this.state.sharing;
+    const [key, me] = [this.secret(name), { crypto: native, random: this.random }];
+    for (const client of [...seats.keys()].filter((each) => this.shareOf(each, key))) {
+      const context = proofContext(this.state, key, client);
+      const proved = proveShare(me, context, this.shareOf(client, key));
+      this.write(client, { type: 'keys.proved', epoch, shares: [{ key: key.id, proved }] });
+    }
+    return this.secret(name).key.publicKey;
+  }
+
   renew() {
     this.write('dealer', { type: 'renewal.requested', epoch: this.state.sharing.epoch });
     return this.finish();
@@ -155,7 +175,7 @@ export class ScriptedLog {
     }
 
     const old = attempt.secrets.map((id) =>
-      attempt.kind === 'deal' ? this.#scalar : this.shareOf(name, secrets.get(id)),
+      isCreating(attempt.kind) ? this.#scalar : this.shareOf(name, secrets.get(id)),
     );
     if (attempt.phase === 'contribute') {
       return participant.finish(
@@ -173,7 +193,7 @@ export class ScriptedLog {
       this.shares.get(name).set(`${id}/${version}`, shares[k]);
     }
     const event = { type: 'round.acknowledged', transcript: attempt.transcript };
-    if (attempt.kind === 'deal') return event;
+    if (isCreating(attempt.kind)) return event;
     this.#nextKeys.set(name, native.ed25519(this.random(32)));
     return { ...event, nextKey: this.#nextKeys.get(name).publicKey };
   }
