@@ -17,7 +17,13 @@ import { native } from '../../domain/crypto/native.ts';
 import { readFounding } from '../../domain/deployment/founding.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import type { JoinAnswer } from '../../domain/governance/join-messages.ts';
-import { type Card, cardSchema, fingerprintOf, type Roster } from '../../domain/log/roster.ts';
+import {
+  type Card,
+  cardSchema,
+  fingerprintOf,
+  type Role,
+  type Roster,
+} from '../../domain/log/roster.ts';
 import { listed, printable } from '../../domain/text.ts';
 import { makeKeys, operatorKeyAt, tellUp } from '../enrol.ts';
 import { adoptFounding } from '../join.ts';
@@ -76,7 +82,7 @@ export async function joinByToken(
       if (answer.founding) settle(options, token, card, answer.founding, host.authority);
       // The host's own `up` writes the founding event into this folder.
       else if (isPresent(dir.host)) forget(dir, name);
-      observer?.notice(nextStep(answer));
+      observer?.notice(nextStep(answer, card.role));
       if (answer.proposal !== undefined) await observer?.proposed(answer.proposal);
     }),
   );
@@ -221,7 +227,7 @@ function refusal(name: string, answer: JoinAnswer): HushbusError {
   return new HushbusError(`the host did not take the card of ${name}: ${reason}`);
 }
 
-function nextStep({ proposal, awaited }: Taken): string {
+function nextStep({ proposal, awaited }: Taken, role: Role): string {
   if (proposal !== undefined) {
     return `Tell the operators that fingerprint. Each then runs: hushbus approve ${proposal} --as CLIENT`;
   }
@@ -229,7 +235,8 @@ function nextStep({ proposal, awaited }: Taken): string {
     awaited.length > 0
       ? ` The deployment is founded once ${listed(awaited)} ${awaited.length === 1 ? 'has' : 'have'} joined.`
       : '';
-  return `Now run \`hushbus up\`.${rest}`;
+  const isPerson = role === 'user' || role === 'operator';
+  return `${isPerson ? 'Commands work here without' : 'Now run'} \`hushbus up\`.${rest}`;
 }
 
 function pendingPath(dir: Folder, name: string): string {
