@@ -1,3 +1,4 @@
+import { HushbusError } from '../../domain/errors.ts';
 import { shareService } from '../../domain/sharing/share-request.ts';
 import { confirmsCopy } from '../behaviours/copies.ts';
 import { reader } from '../behaviours/recover.ts';
@@ -20,6 +21,8 @@ import { timeouts, upkeep } from './timers.ts';
 
 /** A client holds shares. It can be a reader too. */
 export function client(actor: Actor, settings: Settings, links: PrivateLinks): Responder[] {
+  if (settings.isOnDemand) return onDemand(actor, settings, links);
+
   const store = new ShareStore(actor.world.disk, actor.world.crypto);
   const uses = new KeyUses(actor, store);
   const release = releaser(actor, store, uses);
@@ -44,4 +47,13 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): R
     { stop: links.serve(shareService, release) },
     cascadeService(actor, shareService, release),
   ];
+}
+
+/** One that runs on demand may end at any moment, so it leaves its shares closed and joins no round. */
+function onDemand(actor: Actor, settings: Settings, links: PrivateLinks): Responder[] {
+  const ask: AskPrivately = (peer, ...request) =>
+    peer === actor.name
+      ? Promise.reject(new HushbusError(`${peer} is not running`))
+      : links.ask(peer, ...request);
+  return [alarm(actor), confirmsCopy(actor), reader(actor, settings, { direct: ask })];
 }

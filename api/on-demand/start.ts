@@ -34,13 +34,13 @@ const starting = new Map<string, Promise<void>>();
 
 /**
  * Resolves once it is worth asking again. False for a folder that runs its own NATS server, which
- * only `up` starts. `deadline` is by `performance.now`.
+ * only `up` starts, and for a mix. `deadline` is by `performance.now`.
  */
 export async function startOnDemand(wanted: Wanted, deadline: number): Promise<boolean> {
   const { dir, name, isStopping } = wanted;
   const { nats } = loadConfig(dir);
   if (nats.urls.length === 0 || nats.listen) return false;
-  if ([...dir.localActorsIn('client'), ...dir.localActorsIn('mix')].includes(name)) return false;
+  if (dir.localActorsIn('mix').includes(name)) return false;
   if (isStopping) return sleep(stoppingMs, true);
 
   const socket = dir.socket(name);

@@ -7,6 +7,7 @@ export const slowFiles = [
   'cli/real-team.test.ts',
   'cli/token-members.test.ts',
   'cli/restarts.test.ts',
+  'cli/laptops.test.ts',
   'manual.test.ts',
   'interop/cascade.test.ts',
   'cli/governance.test.ts',
