@@ -31,8 +31,9 @@ export function edwardsOf(crypto: CryptoProvider): Edwards {
 export function proveShare(me: Prover, context: string, { value, blinding }: Share): Uint8Array {
   const [group, { times }] = [groupOf(me.crypto), edwardsOf(me.crypto)];
   const statement = [group.commit(value, blinding), times(value)] as const;
-  const [k, l] = [nonce(me, value, statement), nonce(me, blinding, statement)];
-  const c = challenge(me.crypto, `share/${context}`, ...statement, group.commit(k, l), times(k));
+  const tag = `share/${context}`;
+  const [k, l] = [nonce(me, value, tag, statement), nonce(me, blinding, tag, statement)];
+  const c = challenge(me.crypto, tag, ...statement, group.commit(k, l), times(k));
   const scalars = [c, field.add(k, field.mul(c, value)), field.add(l, field.mul(c, blinding))];
   return concat([statement[1], ...scalars.map(encodeScalar)]);
 }
@@ -59,8 +60,9 @@ export function openProvedShare(
 export function proveProduct(me: Prover, context: string, x: bigint, base: Uint8Array): Uint8Array {
   const { times } = edwardsOf(me.crypto);
   const statement = [times(x), base, times(x, base)] as const;
-  const k = nonce(me, x, statement);
-  const c = challenge(me.crypto, `product/${context}`, ...statement, times(k), times(k, base));
+  const tag = `product/${context}`;
+  const k = nonce(me, x, tag, statement);
+  const c = challenge(me.crypto, tag, ...statement, times(k), times(k, base));
   return concat([statement[2], ...[c, field.add(k, field.mul(c, x))].map(encodeScalar)]);
 }
 
@@ -106,12 +108,16 @@ function challenge(crypto: CryptoProvider, context: string, ...points: Uint8Arra
   return field.create(bytesToNumberLE(digest));
 }
 
-/** The secret and the statement go in too, so that weak random bytes alone do not give it away. */
+/**
+ * The secret goes in too, with all that the challenge covers. So random bytes that are weak, or
+ * that repeat, never give one nonce two challenges.
+ */
 function nonce(
   { crypto, random }: Prover,
   secret: bigint,
+  context: string,
   statement: readonly Uint8Array[],
 ): bigint {
-  const digest = crypto.hmac('sha384', encodeScalar(secret), random(32), ...statement);
-  return field.create(bytesToNumberLE(digest));
+  const parts = [random(32), utf8(`${context}\n`), ...statement];
+  return field.create(bytesToNumberLE(crypto.hmac('sha384', encodeScalar(secret), ...parts)));
 }
