@@ -2,6 +2,7 @@
 import { sameBytes, toHex, utf8 } from '../bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { approversOf } from '../governance/state.ts';
+import { keysIn, verifyingSharesOf } from '../keys/keys.ts';
 import type { State } from './state.ts';
 
 /** Enough to reach back to any view that is not late by seconds. */
@@ -40,20 +41,16 @@ export function digestOf(crypto: CryptoProvider, state: State): Uint8Array {
       each.needsApproval,
       each.granted,
     ]),
-    ...[...sharing.secrets.values()].flatMap(({ id, key }) =>
-      key
-        ? [
-            [
-              'key',
-              id,
-              key.purpose,
-              hex(key.publicKey),
-              key.policy?.principals ?? [],
-              key.policy?.maxValidityMs ?? 0,
-            ],
-          ]
-        : [],
-    ),
+    ...keysIn(state).map((each) => [
+      'key',
+      each.id,
+      each.key.purpose,
+      hex(each.key.publicKey),
+      each.key.policy?.certificates ?? '',
+      each.key.policy?.principals ?? [],
+      each.key.policy?.maxValidityMs ?? 0,
+      [...verifyingSharesOf(each)].map(([client, point]) => [client, hex(point)]),
+    ]),
     ...[...sharing.groups].map(([name, members]) => ['group', name, members]),
     ...sharing.dealers.map((name) => ['dealer', name]),
     ['jobs', sharing.jobs.map(({ id }) => id), attempt?.id ?? 0, attempt?.awaited ?? []],

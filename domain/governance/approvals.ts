@@ -49,7 +49,8 @@ export function withoutApprovalsOfNonReaders(state: GovernanceState): Governance
   });
 }
 
-function withoutApprovals(state: GovernanceState, ends: (proposal: Proposal) => boolean) {
+/** Ends these grants and these open proposals. */
+export function withoutApprovals(state: GovernanceState, ends: (proposal: Proposal) => boolean) {
   return {
     ...withoutGrants(state, ends),
     proposals: filterValues(state.proposals, (each) => !ends(each)),

@@ -13,10 +13,10 @@ import type { SharingState } from '../sharing/state.ts';
 import { secretOf, withRoomFor, withSeat, withSecret, withSharing } from '../sharing/state.ts';
 import { listed, quoted } from '../text.ts';
 import {
+  withoutApprovals,
   withoutApprovalsBy,
   withoutApprovalsFor,
   withoutApprovalsOfNonReaders,
-  withoutGrants,
 } from './approvals.ts';
 import { type ChangeOf, checkChange, describeChange, isEnrolled } from './change.ts';
 import { revoked } from './revocation.ts';
@@ -107,9 +107,9 @@ function changeReaders(before: GovernanceState, change: ChangeOf<'readers'>, at:
 /** It may take a right away, so whatever was asked for or approved under the old terms ends. */
 function changePolicy(before: GovernanceState, change: ChangeOf<'policy'>, at: EventContext) {
   const { secret: id, needsApproval, policy } = change;
-  const state = withoutGrants(
+  const state = withoutApprovals(
     revoked(before, describeChange(change), at),
-    (each) => each.change.secret === id,
+    (each) => each.change.kind === 'recover' && each.change.secret === id,
   );
   const secret = secretOf(state, id);
   const key = { ...required(secret.key, 'the key'), policy };

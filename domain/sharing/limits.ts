@@ -8,6 +8,8 @@ export const maxSecretsOfUser = 1000;
 export const maxKeys = 256;
 /** For a user who may not deal. */
 export const maxKeysOfUser = 16;
+/** For one user. Every reader holds an open use's claims, and each signer a nonce for it. */
+export const maxOpenUses = 32;
 export const maxReaders = 1000;
 export const maxGroups = 1000;
 const maxNameBytes = 200;

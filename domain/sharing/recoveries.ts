@@ -8,6 +8,7 @@ import { late, refused } from '../log/rule.ts';
 import type { Outcome } from '../log/state.ts';
 import { filterValues, withEntry } from '../maps.ts';
 import { listed, quoted } from '../text.ts';
+import { maxOpenUses } from './limits.ts';
 import { checkReader } from './readers.ts';
 import type { Recovery, Secret, SharingState, Use } from './state.ts';
 import { secretOf, withSecret, withSharing } from './state.ts';
@@ -91,11 +92,16 @@ export function opened(
   }
 
   const own = [...recoveries.values()].filter((each) => each.reader === reader);
-  for (const { id } of own.slice(0, -maxOpenRecoveries(state))) recoveries.delete(id);
+  const oldestUses = own.filter((each) => each.use).slice(0, -maxOpenUses);
+  for (const { id } of [...own.slice(0, -maxOpenRecoveries(state)), ...oldestUses])
+    recoveries.delete(id);
   return withSharing(state, { recoveries });
 }
 
-/** The reader may never say that it finished, so the releases are what counts as a recovery. */
+/**
+ * The reader may never say that it finished, so the releases are what counts as a recovery. A key
+ * counts as used from the first part, since a user can gather each part under a use of its own.
+ */
 export function withReleases(
   state: SharingState,
   ids: readonly number[],
@@ -108,7 +114,7 @@ export function withReleases(
 
   for (const id of ids) {
     const recovery = recoveryOf(state, id);
-    const { reader } = recovery;
+    const { reader, use } = recovery;
     const secret = secretOf(state, recovery.secret);
     const released = withEntry(recovery.released, at.sender.name, secret.version);
     recoveries.set(id, { ...recovery, released });
@@ -116,11 +122,16 @@ export function withReleases(
     const givers = [...released.keys()].filter((client) => released.get(client) === secret.version);
     // A client that reads has a share of its own, and need not log using it.
     const own = seats.has(reader) && !givers.includes(reader) ? 1 : 0;
-    if (at.sender.name === reader || givers.length + own !== threshold) continue;
+    const isComplete = at.sender.name !== reader && givers.length + own === threshold;
+    const counts = use ? recovery.released.size === 0 : isComplete;
 
-    secrets ??= new Map(state.sharing.secrets);
-    secrets.set(secret.id, { ...secret, lastRecovery: { reader, time: at.time } });
-    outcomes.push(outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`));
+    if (counts) {
+      secrets ??= new Map(state.sharing.secrets);
+      secrets.set(secret.id, { ...secret, lastRecovery: { reader, time: at.time } });
+    }
+    // The audit lists a certificate that has too few parts as one that may have been signed.
+    if (use?.certificate ? isComplete : counts)
+      outcomes.push(outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`));
   }
   return withSharing(
     { ...state, outcomes },
@@ -133,11 +144,9 @@ function outcomeOf({ reader, name, use }: Recovery, givers: string): Outcome {
     const text = `${reader} recovered ${quoted(name)}, with shares released by ${givers}`;
     return { kind: 'recovered', text };
   }
-  const kind = use.points ? 'decrypted' : use.certificate ? 'certified' : 'signed';
-  return {
-    kind,
-    text: `${reader} used ${quoted(name)} to ${describeUse(use)}, with parts from ${givers}`,
-  };
+  const text = `${reader} used ${quoted(name)} to ${describeUse(use)}`;
+  if (use.certificate) return { kind: 'certified', text: `${text}, with parts from ${givers}` };
+  return { kind: use.points ? 'decrypted' : 'signed', text };
 }
 
 export function describeUse({ points, certificate }: Pick<Use, 'points' | 'certificate'>): string {
