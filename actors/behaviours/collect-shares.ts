@@ -78,6 +78,8 @@ interface Gathered<T> extends Wanted<T> {
   readonly willing: Set<string>;
   readonly refusals: Map<string, string>;
   readonly remarks: Map<string, string>;
+  /** Those that failed to answer a second question: how long each is not asked, and until when. */
+  readonly pauses: Map<string, { readonly ms: number; readonly until: number }>;
 }
 
 /** The clients worth asking about this secret or key. */
@@ -132,8 +134,9 @@ export async function collect<T>(
 
     left = [...round.pending];
     if (actor.state.sharing.epoch > epoch && !signal.aborted) continue;
-    for (const { end, secret, willing, remarks } of round.pending) {
-      end(tooFewShares(actor, secret, [...willing].sort(), [...remarks.values()]));
+    for (const { end, secret, willing, pauses, remarks } of round.pending) {
+      const answered = [...willing].filter((client) => !pauses.has(client)).sort();
+      end(tooFewShares(actor, secret, answered, [...remarks.values()]));
     }
     return;
   }
@@ -161,6 +164,7 @@ class Gathering<T> {
       willing: new Set(),
       refusals: new Map(),
       remarks: new Map(),
+      pauses: new Map(),
     });
     this.pending = new Set(wanted.map(afresh));
   }
@@ -225,6 +229,7 @@ class Gathering<T> {
     const { unreliable } = this.collection.experience;
     const rank = (client: string) => (unreliable.has(client) ? 2 : client === actor.name ? 0 : 1);
     const needs = new Map<string, Gathered<T>[]>();
+    const now = actor.world.clock.now();
     for (const each of this.pending) {
       // A key gains holders as they prove their shares.
       each.secret = actor.state.sharing.secrets.get(each.secret.id) ?? each.secret;
@@ -234,6 +239,7 @@ class Gathering<T> {
         : holders.slice(0, actor.state.sharing.threshold)) {
         const done = [each.first.answers, each.bad, each.refusals, this.#asking];
         if (done.some((clients) => clients.has(client))) continue;
+        if (now < (each.pauses.get(client)?.until ?? now)) continue;
         if (!needs.get(client)?.push(each)) needs.set(client, [each]);
       }
     }
@@ -254,8 +260,20 @@ class Gathering<T> {
         const owed = (this.#asking.get(client) ?? 0) - 1;
         if (owed > 0) this.#asking.set(client, owed);
         else this.#asking.delete(client);
+        if (later && !later.answers.has(client))
+          for (const each of needed) this.#pause(each, client);
         actor.notify();
       });
+  }
+
+  /**
+   * A signer that commits first and then backs out would otherwise spoil every attempt. It may only
+   * have restarted, and be needed, so it is asked again after a pause that doubles each time.
+   */
+  #pause({ pauses }: Gathered<T>, client: string): void {
+    const last = pauses.get(client);
+    const ms = last ? 2 * last.ms : this.#headStartMs(0) + 2 * askAgainMs;
+    pauses.set(client, { ms, until: this.collection.actor.world.clock.now() + ms });
   }
 
   async #exchange(client: string, needed: Gathered<T>[], signal: AbortSignal, later?: Question<T>) {

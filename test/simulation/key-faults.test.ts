@@ -4,6 +4,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { concat } from '../../domain/bytes.ts';
 import { native } from '../../domain/crypto/native.ts';
+import { listKeys } from '../../domain/keys/listing.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { certificate, sshSig } from '../support/ssh-messages.ts';
 import { assertDecrypts, assertSigns, newKey, publicKeyOf } from './key-scenes.ts';
@@ -50,6 +51,66 @@ test(
       for (const name of ['client-1', 'client-2']) sim.corrupt(name, lie);
       assert.equal((await use()).sort(), named ? ['client-1', 'client-2'] : [], lie);
     }
+  }),
+);
+
+test(
+  'signers that commit first and then decline, each time, cannot stop a signature',
+  scenario(async (sim) => {
+    await newKey(sim, 'commits', 'ssh-sign');
+    for (const name of ['client-1', 'client-4']) sim.corrupt(name, 'declines after committing');
+    for (const name of ['client-2', 'client-3', 'client-5']) sim.machine(name).lie = 'slow answer';
+    assert.equal(await assertSigns(sim, 'commits', sshSig()), []);
+  }),
+);
+
+test(
+  'a signer that lost its nonce is asked again, if the signature cannot do without it',
+  scenario(async (sim) => {
+    await newKey(sim, 'commits', 'ssh-sign');
+    for (const name of ['client-4', 'client-5']) await sim.machine(name).stop();
+    sim.machine('client-1').lie = 'declines after committing';
+    const signing = assertSigns(sim, 'commits', sshSig());
+    await sim.sleep(1000);
+    sim.machine('client-1').heal();
+    await signing;
+  }),
+);
+
+test(
+  'a client signs only among exactly t seated signers, with its own commitment and good points',
+  scenario(async (sim) => {
+    await newKey(sim, 'commits', 'ssh-sign');
+    const { askEach } = await openUse(sim, secretNamed(sim.state, 'commits'), sshSig());
+    const [two, other, fourth] = signersIn(await askEach(['client-2', 'client-3', 'client-4']));
+    const ofSmallOrder = { ...other, commitment: Buffer.alloc(64) };
+    for (const listWith of [
+      (one) => [one, two],
+      (one) => [one, two, other, fourth],
+      (one) => [one, two, two],
+      (one) => [one, two, { ...other, client: 'user-1' }],
+      (one) => [one, two, ofSmallOrder],
+      (one) => [{ ...one, commitment: fourth.commitment }, two, other],
+      () => [two, other, fourth],
+    ]) {
+      const signers = listWith(...signersIn(await askEach(['client-1'])));
+      const [{ declined }] = await askEach(['client-1'], { signers });
+      assert.is(declined, 'the list of signers is malformed', String(listWith));
+    }
+  }),
+);
+
+test(
+  'a user that gathers each part under a use of its own is still shown to have used the key',
+  scenario(async (sim) => {
+    await newKey(sim, 'files', 'age');
+    const { publicKey } = native.x25519(Buffer.alloc(32, 1));
+    for (const client of three) {
+      const { askEach } = await openUse(sim, secretNamed(sim.state, 'files'), publicKey);
+      assert.ok((await askEach([client]))[0].share);
+    }
+    assert.is(told(sim, 'decrypted').length, 3);
+    assert.is(listKeys(sim.state)[0].lastUse.user, 'user-1');
   }),
 );
 

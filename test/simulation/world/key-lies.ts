@@ -5,7 +5,7 @@ import { KeyUses } from '../../../actors/client/key-uses.ts';
 const flipped = (bytes, at) => bytes.map((byte, k) => (k === at ? byte ^ 1 : byte));
 const never = new Promise(() => {});
 
-/** Each takes the honest answer, and what was asked. */
+/** Each takes the honest answer, what was asked, and the simulation. */
 export const keyLies = {
   /** A product, a commitment or a signature's share that is not what it should be. */
   'bad answer': ({ share }) => share && { share: flipped(share, 1) },
@@ -14,6 +14,8 @@ export const keyLies = {
     share && signers && { share: flipped(share, 1) },
   'answer of the wrong size': () => ({ share: new Uint8Array(5) }),
   'silence after committing': (_, { signers }) => signers && never,
+  'declines after committing': (_, { signers }) => signers && { declined: 'it has no nonce' },
+  'slow answer': (honest, _, sim) => sim.sleep(50).then(() => honest),
   'false refusal': () => ({ refused: 'the moon is full' }),
 };
 
@@ -33,5 +35,5 @@ KeyUses.prototype.answer = async function (asked, signal) {
   } catch (violation) {
     machine.sim.fail(violation);
   }
-  return keyLies[machine.lie]?.(honest, asked) || honest;
+  return keyLies[machine.lie]?.(honest, asked, machine.sim) || honest;
 };
