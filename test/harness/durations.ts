@@ -30,6 +30,7 @@ export const slowFiles = [
   'simulation/floods.test.ts',
   'simulation/key-faults.test.ts',
   'simulation/keys.test.ts',
+  'simulation/key-interrupted.test.ts',
   'actors/dashboard/server.test.ts',
   'interop/cascade-tap.test.ts',
   'actors/dashboard/report.test.ts',
