@@ -1,6 +1,7 @@
 // What a comparison needs to know of one history, gathered in a single pass over it.
 import { toHex } from '../bytes.ts';
 import { bodySchema, contentOf } from '../log/envelope.ts';
+import { idOf } from '../log/ids.ts';
 import type { Entry } from './entry.ts';
 import type { Replay } from './replay.ts';
 
@@ -59,9 +60,13 @@ export class Branch {
       this.readBy.set(body.sender, Math.max(body.seen, this.readBy.get(body.sender) ?? 0));
     }
 
-    for (const { kind, text, ends } of outcomes) {
-      if ((kind === 'dealt' || kind === 'generated') && ends)
-        this.#noteDeal(ends, position, replay);
+    // A round's secrets each have an outcome, in the order of its request.
+    const made = outcomes.filter(({ kind }) => kind === 'dealt' || kind === 'generated');
+    for (const [k, { ends }] of made.entries()) {
+      if (ends) this.#noteDeal(idOf(ends, k), position, replay);
+    }
+
+    for (const { kind, text } of outcomes) {
       if (!notableKinds.has(kind)) continue;
       const count = (this.#counts.get(kind) ?? 0) + 1;
       this.#counts.set(kind, count);

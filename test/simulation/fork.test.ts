@@ -10,6 +10,7 @@ import { compareCopies } from '../../api/fork/compare.ts';
 import { keepSide } from '../../api/fork/keep.ts';
 import { rescueSecret } from '../../api/rescue/rescue.ts';
 import { Folder } from '../../config/folder.ts';
+import { secretNamed } from '../../domain/sharing/state.ts';
 import { fileWith, inventoryOf } from '../support/client-folders.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { assertRecovers, secret, told, untilValid } from './scenes.ts';
@@ -224,6 +225,27 @@ test(
       const { moves } = await keepSide({ dir, keep: one.id, force: true });
       const sources = moves.map(({ aside }) => aside);
       assert.equal(Buffer.from((await rescueSecret({ name: 'later', sources })).bytes), secret);
+    });
+  }),
+);
+
+test(
+  'every secret of a batch that only one side dealt counts as lost, though the first is deleted',
+  forked({ clients: 4, threshold: 2 }, async (sim) => {
+    await sim.sleep(100);
+    sim.bus.split(['client-4']);
+    await sim.call('client-4', 'checkpoint');
+    await Promise.all(['a', 'b', 'c'].map((name) => sim.put(name, secret)));
+    const [first, second] = ['a', 'b'].map((name) => secretNamed(sim.state, name));
+    assert.is(first.version, second.version);
+    await sim.enact({ kind: 'delete', secret: first.id, name: 'a' });
+    const dir = (await stopped(sim))();
+
+    await outside(sim, async () => {
+      const { sides } = await compareCopies({ dir });
+      const { id, lostSecrets } = sides.find(({ heldBy }) => heldBy.includes('client-4'));
+      assert.equal(lostSecrets, ['b', 'c']);
+      await rejects(keepSide({ dir, keep: id }), /would lose "b" and "c"/);
     });
   }),
 );
