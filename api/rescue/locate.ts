@@ -54,7 +54,7 @@ export async function locate(sources: Sources, search: Search): Promise<Located>
         'no source has a log to check shares against. Add an export, or any actor\'s file named "log".',
       );
     }
-    const traced = chooseDeployment(byDeployment(copies), holders, search);
+    const traced = chooseDeployment(byDeployment(copies), sources, search);
     const strays = logs.filter(({ deployment }) => deployment !== traced.deployment);
     for (const id of new Set(copies.map(({ deployment }) => deployment))) {
       const labels = strays.filter((log) => log.deployment === id).map(({ label }) => label);

@@ -14,6 +14,12 @@ export interface Holder {
   readonly shares: readonly HeldShare[];
 }
 
+/** The log in a folder or a piece has that holder's label. */
+interface LabelledLog {
+  readonly label: string;
+  readonly deployment: string;
+}
+
 /** What the logs of one deployment say of a name. */
 export interface Traced {
   readonly deployment: string;
@@ -46,23 +52,38 @@ export interface Scalar {
   readonly clients: readonly string[];
 }
 
-/** The one that most clients among the holders belong to. Throws unless that is clear. */
+/**
+ * The one that all the sources belong to. Anyone can found a deployment and bring any number of its
+ * folders, so no majority decides. A source belongs where its shares fit, and else with its log.
+ */
 export function chooseDeployment(
   all: readonly Traced[],
-  holders: readonly Holder[],
+  { holders, logs }: { holders: readonly Holder[]; logs: readonly LabelledLog[] },
   { deployment = '' }: Wanted,
 ): Traced {
-  const ranked = all
-    .filter((traced) => traced.deployment.startsWith(deployment))
-    .map((traced) => ({ traced, support: supportOf(traced, holders) }))
-    .sort((a, b) => b.support - a.support || b.traced.dealings.length - a.traced.dealings.length);
-  const [best, next] = ranked;
-  if (best && (best.support === 0 || best.support !== next?.support)) return best.traced;
+  const fitting = all.map((traced) => ({
+    traced,
+    labels: holders.filter((holder) => fits(holder, traced)).map(({ label }) => label),
+  }));
+  const placed = new Set(fitting.flatMap(({ labels }) => labels));
+  const candidates = fitting
+    .filter(({ traced }) => traced.deployment.startsWith(deployment))
+    .map(({ traced, labels }) => {
+      const own = logs.filter((log) => log.deployment === traced.deployment);
+      const unplaced = own.map(({ label }) => label).filter((label) => !placed.has(label));
+      return { traced, labels: [...labels, ...unplaced] };
+    });
+  const claimed = candidates.filter(({ labels }) => labels.length > 0);
+  const [chosen] = claimed.length > 0 ? claimed : candidates;
+  if (chosen && claimed.length <= 1) return chosen.traced;
 
   const ids = listed(all.map((traced) => shortId(traced.deployment)));
+  const sides = claimed.map(
+    ({ traced, labels }) => `${shortId(traced.deployment)} (${labels.join(', ')})`,
+  );
   throw new HushbusError(
-    best
-      ? `the sources belong as much to one deployment as to another: ${ids}. Choose with --deployment.`
+    chosen
+      ? `the sources belong to different deployments: ${listed(sides)}. Choose with --deployment.`
       : `no log here is of the deployment ${quoted(deployment)}. They are of ${ids}.`,
   );
 }
@@ -163,8 +184,6 @@ export function shortId(deployment: string): string {
   return deployment.slice(0, 16);
 }
 
-function supportOf({ dealings }: Traced, holders: readonly Holder[]): number {
-  const clientOf = (holder: Holder) =>
-    dealings.flatMap((dealing) => [...holdingOf(holder, dealing).valid.values()])[0]?.client;
-  return new Set(holders.flatMap((holder) => clientOf(holder) ?? [])).size;
+function fits(holder: Holder, { dealings }: Traced): boolean {
+  return dealings.some((dealing) => holdingOf(holder, dealing).valid.size > 0);
 }

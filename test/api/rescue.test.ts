@@ -256,16 +256,36 @@ test("another deployment's secret of the same name does not pass for this one", 
   const other = dealt({ seed: 'other' }, 'planted');
   const planted = [1, 2].map((k) => folderOf(other, k));
   const ours = [1, 2, 3].map((k) => folderOf(renewed, k));
-  assert.is((await rescue([...planted, ...ours])).text, 'first');
-
-  const even = [...planted, ...ours.slice(1)];
-  await rejects(rescue(even), /Choose with --deployment/);
-  const deployment = other.state.deployment.slice(0, 8);
-  assert.is((await rescue(even, { deployment })).text, 'planted');
+  const mixed = [...planted, ...ours];
+  await rejects(rescue(mixed), new RegExp(`\\(${planted.join(', ')}\\).*Choose with --deployment`));
+  const from = ({ state }) => rescue(mixed, { deployment: state.deployment.slice(0, 8) });
+  assert.equal([(await from(renewed)).text, (await from(other)).text], ['first', 'planted']);
 
   const files = planted.map((folder) => fs.readFileSync(join(folder, 'shares')));
   fs.appendFileSync(join(planted[0], 'shares'), files[1].subarray('hushbus shares 1\n'.length));
   await rejects(rescue([planted[0]]), /1 of the 2 shares needed/);
+});
+
+test('one source that holds a whole deployment of its own does not outvote the others', async () => {
+  const other = dealt({ seed: 'other' }, 'planted');
+  const planted = scratchFolder();
+  for (const k of [1, 2, 3]) {
+    const folder = join(planted, `actors/client-${k}`);
+    fs.cpSync(folderOf(other, k), folder, { recursive: true });
+    writeFileSync(join(folder, 'nkey'), '');
+  }
+  assert.is((await rescue([planted])).text, 'planted');
+
+  const ours = [1, 2].map((k) => folderOf(renewed, k));
+  await rejects(rescue([...ours, planted]), /Choose with --deployment/);
+  const log = fileWith(copyOf(renewed.records));
+  const beforeTheDeal = folderOf(renewed, 1, {
+    log: copyOf(renewed.records.slice(0, 1)),
+    versions: [],
+  });
+  for (const witness of [ours[0], log, beforeTheDeal]) {
+    await rejects(rescue([witness, planted]), /Choose with --deployment/);
+  }
 });
 
 test('names match as they do for get', async () => {
