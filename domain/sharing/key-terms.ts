@@ -73,8 +73,7 @@ export function describePolicy({ certificates, principals, maxValidityMs }: Poli
 
 /** Approvals are compared by these words, so two scopes never give the same. */
 export function describeScope({ points, certifies }: Scope): string {
-  const decrypts =
-    points && `decrypt ${points === 1 ? 'one file key' : `up to ${points} file keys`}`;
+  const decrypts = points && `decrypt ${points === 1 ? 'one file key' : `${points} file keys`}`;
   const signs =
     certifies &&
     `certify ${quoted(certifies.subject)} (key ${quoted(certifies.fingerprint)}) as ${listed(certifies.principals.map(quoted))}`;
