@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 // age-plugin-hushbus. age and sops start it, and talk to it on its standard input and output.
 
+import { closeSync, constants, openSync, readFileSync, writeSync } from 'node:fs';
 import { type Send, type Unwrapper, unwrapFiles, withText, wrapFiles } from '../api/age/plugin.ts';
 import { longestTimerMs, parseDuration } from '../config/duration.ts';
 import { HushbusError, messageOf } from '../domain/errors.ts';
@@ -85,6 +86,7 @@ function connect() {
 
   let answered = Promise.resolve();
   const send: Send = (command) => {
+    if (command.args[0] === 'msg') showUnderSops(command.body);
     const exchange = () =>
       new Promise<void>((resolve) => {
         hear = () => resolve();
@@ -95,6 +97,18 @@ function connect() {
   };
   const finish = () => answered.then(() => output(encodeStanza(withText(['done'], ''))));
   return { commands, send, finish };
+}
+
+/** sops hides a plugin's messages without --verbose, so it would wait for approval in silence. */
+function showUnderSops(message: Uint8Array): void {
+  try {
+    if (!readFileSync(`/proc/${process.ppid}/comm`, 'utf8').startsWith('sops')) return;
+    const terminal = openSync('/dev/tty', constants.O_WRONLY);
+    writeSync(terminal, `age-plugin-hushbus: ${Buffer.from(message)}\n`);
+    closeSync(terminal);
+  } catch {
+    // There is no terminal, or this is not Linux.
+  }
 }
 
 /** A bare number is seconds, as in --timeout. */

@@ -50,6 +50,12 @@ export async function keyOfIdentity(
 }
 
 async function keyIn(options: UseOptions, publicKey: Uint8Array): Promise<UsableKey> {
+  if (!options.dir.hasDeployment()) {
+    throw new HushbusError(
+      `there is no deployment in ${options.dir.root}. Set HUSHBUS_DIR, or run \`hushbus key identity\` on this machine`,
+    );
+  }
+
   const key = (await usableKeys(options)).find((each) => sameBytes(each.publicKey, publicKey));
   if (key) return key;
 

@@ -5,6 +5,7 @@
 export const slowFiles = [
   'simulation/seeds.test.ts',
   'cli/real-team.test.ts',
+  'interop/decrypting.test.ts',
   'cli/token-members.test.ts',
   'cli/restarts.test.ts',
   'cli/laptops.test.ts',
