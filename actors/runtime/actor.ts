@@ -82,11 +82,14 @@ export class Actor {
     const state = () => this.state;
     this.live = new SignedLive(world, state, () => this.signer ?? this.keyring.signers[0]);
     this.renewal = new RenewalTimer(this, settings, role === 'client');
-    this.presence = new Presence(world, replay, this.live, conditions, () => ({
+    const report = () => ({
       trouble: this.trouble,
       concern: this.#behaviours.map((each) => each.concern?.()).find(Boolean),
       overdueMs: this.renewal.overdueMs,
-    }));
+    });
+    // A client that runs on demand serves no share, so it must count as stopped.
+    const isSilent = role === 'client' && settings.isOnDemand;
+    this.presence = new Presence(world, replay, this.live, conditions, report, isSilent);
     this.patience = new Patience(world, replay, this.presence, conditions, stopping);
     this.#follower = new Follower(world, copy, conditions, {
       entry: (entry) => this.#hear(entry),

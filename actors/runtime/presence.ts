@@ -63,13 +63,15 @@ export class Presence {
     private readonly live: SignedLive,
     private readonly conditions: Conditions,
     private readonly report: () => Pick<Head, 'trouble' | 'concern' | 'overdueMs'>,
+    /** For an actor that must not be counted on. It still asks. */
+    private readonly isSilent = false,
   ) {}
 
   /** Returns a way to stop. */
   listen(): () => void {
     const stops = [
       this.live.listen('head.ask', nonce, (from, asked) => {
-        this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
+        if (!this.isSilent) this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
       }),
       this.live.listen(
         'head.answer',
@@ -113,7 +115,7 @@ export class Presence {
     const heads = new Map<string, Head>();
 
     const ask: Ask = async (names, ms, signal) => {
-      if (names.includes(me)) heads.set(me, this.#own());
+      if (names.includes(me) && !this.isSilent) heads.set(me, this.#own());
       const silent = () => names.filter((name) => !heads.has(name));
       const deadline = clock.now() + ms;
       while (silent().length > 0 && clock.now() < deadline) {

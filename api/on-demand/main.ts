@@ -1,7 +1,6 @@
 // The process of an actor that runs on demand. Its arguments are the folder, the actor's name, and
 // how long it may be idle while the process that started it lives.
 
-import { NotRunningError } from '../../actors/host/control/client.ts';
 import type { Handlers } from '../../actors/host/control/requests.ts';
 import { AlreadyRunningError } from '../../actors/host/control/server.ts';
 import { IdleTimer } from '../../actors/host/idle-timer.ts';
@@ -31,10 +30,7 @@ try {
       await actor.until(() => actor.inStepSince !== undefined || actor.trouble, context.signal);
       return required(handlers.status, 'the status')(nothing, context);
     };
-    // A client would count itself among those that serve shares, which it does not.
-    const stopped = () => Promise.reject(new HushbusError(new NotRunningError(name).message));
-    const checks = actor.me?.role === 'client' ? { status: stopped, verify: stopped } : { status };
-    offer(idle.watching(actor, { ...handlers, ...checks }));
+    offer(idle.watching(actor, { ...handlers, status }));
     void report({});
     await idle.ended;
   });

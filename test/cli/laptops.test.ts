@@ -135,14 +135,19 @@ test('get --wait leaves nothing after Ctrl-C, and ends when operators approve, o
   assert.equal([status, text], [0, 'guarded']);
 });
 
-test('a client that runs for a command says that it is stopped, and leaves its shares alone', async () => {
+test('a client that runs for a command counts as offline everywhere, and leaves its shares alone', async () => {
   const crashing = server.spawn(['run', 'client-4']);
   await eventually(async () => (await host.status()).healthy);
   await crashing.stop('SIGKILL');
   const shares = () => fs.readFileSync(join(server.caller.dir.actor('client-4'), 'shares'));
   const before = shares();
 
-  assertOneLine(await server.run(['status']), 1, /client-4 is not running/);
+  // This process starts it and lives on, so it is running while the host asks.
+  for (const machine of [server, host]) {
+    const states = (await machine.status()).clients.map(({ state }) => state);
+    assert.equal(states, ['valid', 'valid', 'valid', 'offline']);
+  }
+  assert.ok(await isListening(server, 'client-4'));
   assert.match(await renewShares(server.caller), 'client-1, client-2 and client-3 renewed');
   assert.equal(shares(), before);
 
