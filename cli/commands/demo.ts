@@ -10,6 +10,7 @@ import { HushbusError } from '../../domain/errors.ts';
 import { counted } from '../../domain/text.ts';
 import { command } from '../command.ts';
 import { cascadeFlags, fetchTogether } from '../demo/cascade.ts';
+import { decryptInShares } from '../demo/key.ts';
 import { Tour } from '../demo/tour.ts';
 import { readSecret } from '../secret-input.ts';
 import { stopRequested } from '../stop-signals.ts';
@@ -34,6 +35,7 @@ export const demo = command('demo', {
     try {
       await start(tour);
       await keepSecret(tour, secret);
+      await decryptInShares(tour);
       await fetchTogether(tour);
       await tour.heading('Recover it through the mixes, inside TLS: the exit never sees a share');
       await recover(tour, secret, '--via-cascade');
