@@ -8,6 +8,7 @@ import { promisify } from 'node:util';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { freePort } from '../bus/server.ts';
+import { install, pluginScript } from './support/age-tools.ts';
 import { hushbus, mainScript, startDeployment } from './support/deployment.ts';
 import { scratchFolder } from './support/scratch.ts';
 import { portOf } from './support/sockets.ts';
@@ -34,8 +35,8 @@ test.before(async () => {
   fs.mkdirSync(join(folder, 'node_modules/.bin'), { recursive: true });
   fs.symlinkSync(root, join(folder, 'node_modules/hushbus'));
   fs.symlinkSync(join(root, 'node_modules/@types'), join(folder, 'node_modules/@types'));
-  const launcher = `#!/bin/sh\nexec "${process.execPath}" "${mainScript}" "$@"\n`;
-  fs.writeFileSync(join(folder, 'node_modules/.bin/hushbus'), launcher, { mode: 0o755 });
+  install(join(folder, 'node_modules/.bin'), 'hushbus', mainScript);
+  install(join(folder, 'node_modules/.bin'), 'age-plugin-hushbus', pluginScript);
   fs.writeFileSync(join(folder, 'package.json'), '{ "type": "module" }');
   deployment = await startDeployment(['--users', 2, '--exit-allow', '127.0.0.1/32']);
   socksPort = (await deployment.status()).proxies[0].port;
@@ -45,13 +46,14 @@ test.after(() => deployment.down());
 /** The examples' ports become free ones, and their one outside host a server of this test's. */
 async function localised(code) {
   const ports = { 1080: socksPort, 8080: service, 8443: await freePort(), 9080: await freePort() };
-  const moved = code.replace(/\b(1080|8080|8443|9080)\b/g, (port) => ports[port]);
+  for (const port of [8200, 8300]) ports[port] = await freePort();
+  const moved = code.replace(/\b\d{4}\b/g, (port) => ports[port] ?? port);
   return moved.replace(/https?:\/\/example\.\w+/g, `http://127.0.0.1:${service}`);
 }
 
 async function runShell(script) {
   const path = `${join(folder, 'node_modules/.bin')}:${process.env.PATH}:/usr/sbin`;
-  const env = { ...process.env, PATH: path, HUSHBUS_DIR: deployment.dir };
+  const env = { ...process.env, PATH: path, HOME: folder, HUSHBUS_DIR: deployment.dir };
   const child = spawn('bash', ['-eo', 'pipefail', '-c', script], {
     cwd: folder,
     env,
@@ -91,10 +93,12 @@ const expected = {
   'docs/library.md': /next time, expect \d+:/,
   'docs/recipes.md': /it has taken effect.*\n45\n.*the service/s,
   'docs/keys.md': /age1.*ssh-ed25519/s,
+  'docs/age.md': /the accounts.*password: swordfish.*the ledger/s,
+  'docs/vault.md': /Seal Type +transit.*Sealed +false.*password: marlin/s,
   'docs/channel.md': /the service.*hello/s,
   'docs/cascade.md': /the service/,
 };
-const tools = ['ssh-keygen', 'cryptsetup', 'openssl', 'curl'];
+const tools = ['ssh-keygen', 'cryptsetup', 'openssl', 'curl', 'age-keygen', 'sops', 'vault'];
 const isInstalled = (tool) =>
   spawnSync('sh', ['-c', `PATH=$PATH:/usr/sbin command -v ${tool}`]).status === 0;
 
