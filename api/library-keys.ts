@@ -4,6 +4,7 @@ import { Folder } from '../config/folder.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { isForSigning } from '../domain/sharing/key-terms.ts';
 import { quoted } from '../domain/text.ts';
+import { type CertificateRequest, certifyKey, signData } from './key-signing.ts';
 import { usableKey } from './key-use.ts';
 import type { OpenOptions } from './library.ts';
 
@@ -14,6 +15,14 @@ import type { OpenOptions } from './library.ts';
 export interface Keys {
   /** Opens an age file, binary or armored, with an `age` or `transit` key. */
   decrypt(name: string, file: Uint8Array | string, options?: { as?: string }): Promise<Uint8Array>;
+  /** Signs with an `ssh-sign` key, as `ssh-keygen -Y sign` does. The default namespace is `file`. */
+  sign(
+    name: string,
+    data: Uint8Array | string,
+    options?: { namespace?: string; as?: string },
+  ): Promise<string>;
+  /** Signs with an `ssh-ca` key, and gives the line of a `-cert.pub` file. */
+  certify(name: string, request: CertificateRequest, options?: { as?: string }): Promise<string>;
 }
 
 /** Reaches the actors of a folder. It holds nothing open, so there is nothing to close. */
@@ -30,5 +39,8 @@ export function openKeys({ dir, timeoutMs = 30_000 }: OpenOptions = {}): Keys {
       }
       return (await import('./age/files.ts')).decryptFile(options, key, file);
     },
+    sign: (name, data, { namespace = 'file', as } = {}) =>
+      signData({ ...caller, as }, name, data, namespace),
+    certify: (name, request, { as } = {}) => certifyKey({ ...caller, as }, name, request),
   };
 }

@@ -12,6 +12,7 @@ const commands: Commands = {
   list: async () => (await import('./commands/list.ts')).list,
   delete: async () => (await import('./commands/delete.ts')).deleteCommand,
   key: async () => (await import('./commands/key.ts')).key,
+  agent: async () => (await import('./commands/agent.ts')).agent,
   transit: async () => (await import('./commands/transit.ts')).transit,
   renew: async () => (await import('./commands/renew.ts')).renew,
   verify: async () => (await import('./commands/verify.ts')).verify,

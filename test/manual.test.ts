@@ -1,4 +1,4 @@
-// Runs the manual's examples as they are written. The two deployment guides have tests of their own.
+// Runs the manual's examples as they are written. Some guides have tests of their own.
 import { execFile, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
@@ -119,7 +119,7 @@ for (const page of Object.keys(expected)) {
 
 test('no other page has an example that nothing runs', () => {
   const others = pages.filter((page) => !expected[page] && blocksOf(page).length > 0);
-  assert.equal(others, ['docs/cards.md', 'docs/deployment.md']);
+  assert.equal(others, ['docs/cards.md', 'docs/deployment.md', 'docs/ssh.md']);
 });
 
 test('every link leads to a page and a heading that exist', () => {

@@ -18,7 +18,7 @@ const keyFields = new Map([
   ['sk-ssh-ed25519', 2],
   ['sk-ecdsa-sha2-nistp256', 3],
 ]);
-const suffix = '-cert-v01@openssh.com';
+export const certificateSuffix = '-cert-v01@openssh.com';
 /** The end of the year 9999. It stands for any later time, "forever" included. */
 const lastSecond = 253_402_300_799;
 const second = v.pipe(count, v.maxValue(lastSecond));
@@ -47,9 +47,9 @@ export interface Certificate extends Omit<CertificateSummary, 'fingerprint'> {
 /** All that is signed: every field but the signature. */
 export function readCertificate(reader: SshReader): Certificate {
   const name = reader.text();
-  const type = name.slice(0, -suffix.length);
+  const type = name.slice(0, -certificateSuffix.length);
   const fields = keyFields.get(type);
-  reader.demand(fields && name.endsWith(suffix));
+  reader.demand(fields && name.endsWith(certificateSuffix));
   reader.string();
 
   const keyType = type.startsWith('sk-') ? `${type}@openssh.com` : type;
