@@ -144,12 +144,12 @@ function settle(
   }
 
   const { roster } = readFounding(native, founding);
-  const listedCard = token.deployment ? card : cardIn(roster, card, token.invitation);
-  if (!listedCard || fingerprintOf(listedCard) !== fingerprintOf(card)) {
-    const deed = listedCard
-      ? `swapped the card of ${card.name}: it founded the deployment with ${fingerprintOf(listedCard)}, and this machine sent ${fingerprintOf(card)}`
-      : `left the card of ${card.name} out of the deployment`;
-    throw new HushbusError(`ALARM: ${host} ${deed}. Tell the others to put no secret into it.`);
+  // Nothing asks the host again once the folder has a deployment, so all its founders are checked now.
+  const founders = dir.hasDeployment() ? [{ token, card }] : pendingIn(dir);
+  for (const each of founders.filter((each) => !each.token.deployment)) {
+    const deed = misdeed(each.card, cardIn(roster, each.card, each.token.invitation));
+    if (deed)
+      throw new HushbusError(`ALARM: ${host} ${deed}. Tell the others to put no secret into it.`);
   }
 
   if (!dir.hasDeployment()) {
@@ -162,7 +162,13 @@ function settle(
       : ' Compare it with the others before anyone puts a secret.';
     caller.observer?.notice(`The deployment's id is ${toHex(id)}.${comparing}`);
   }
-  forget(dir, card.name);
+  for (const each of founders) forget(dir, each.card.name);
+}
+
+function misdeed(sent: Card, founded: Card | undefined): string | undefined {
+  if (!founded) return `left the card of ${sent.name} out of the deployment`;
+  if (fingerprintOf(founded) === fingerprintOf(sent)) return undefined;
+  return `swapped the card of ${sent.name}: it founded the deployment with ${fingerprintOf(founded)}, and this machine sent ${fingerprintOf(sent)}`;
 }
 
 /** The roster's version of what was sent. An operator's key stands there on its client's card. */
@@ -197,10 +203,7 @@ function makeCard(
 /** Asked before any key is made or replaced. */
 function refuseOtherDeployment(dir: Folder, { pin, deployment }: Token, name: string): void {
   const config = dir.hasDeployment() ? loadConfig(dir) : undefined;
-  const others = pendingNames(dir).filter((each) => each !== name);
-  const pins = others
-    .flatMap((each) => pendingFile.read(pendingPath(dir, each)) ?? [])
-    .map(({ token }) => parseToken(token).pin);
+  const pins = pendingIn(dir).flatMap(({ token, card }) => (card.name === name ? [] : [token.pin]));
   const own = config && hostOf(config)?.pin;
   const isOther = config
     ? !(deployment ? sameBytes(deployment, config.deployment) : own && sameBytes(own, pin))
@@ -247,6 +250,12 @@ function pendingNames(dir: Folder): string[] {
   return isPresent(dir.joining)
     ? readdirSync(dir.joining).filter((name) => !name.includes('.'))
     : [];
+}
+
+function pendingIn(dir: Folder): { token: Token; card: Card }[] {
+  return pendingNames(dir)
+    .flatMap((name) => pendingFile.read(pendingPath(dir, name)) ?? [])
+    .map(({ token, card }) => ({ token: parseToken(token), card }));
 }
 
 function forget(dir: Folder, name: string): void {

@@ -173,4 +173,27 @@ test('a host that swaps a card is named by the machine whose card it was', async
   assert.not.ok(existsSync(join(first.dir, 'hushbus.toml')));
 });
 
+test('a folder that used several tokens checks every one of its cards', async () => {
+  const team = await startHost(['client-1', 'client-2', 'client-3'], '--threshold', 2);
+  const machine = deploymentAt();
+  try {
+    for (const name of ['client-1', 'client-2']) await machine.ok(['join', team.tokens[name]]);
+    await team.host.down();
+    const { invited, ...founders } = readFounders(team.host.caller.dir);
+    const { operatorKey } = withLogin(
+      makeKeys(deploymentAt().caller.dir, 'client-1', 'client').card,
+    );
+    const swapped = { ...invited[0], card: { ...invited[0].card, operatorKey } };
+    writeFounders(team.host.caller.dir, { ...founders, invited: invited.with(0, swapped) });
+    team.host.supervisor = team.host.spawn(['up']);
+
+    const last = await machine.run(['join', team.tokens['client-3']]);
+    assert.match(last.stderr, /ALARM: the host at .* swapped the card of client-1/);
+    assert.is(last.status, 1);
+    assert.not.ok(existsSync(join(machine.dir, 'hushbus.toml')));
+  } finally {
+    await team.host.down();
+  }
+});
+
 test.run();
