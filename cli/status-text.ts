@@ -8,9 +8,10 @@ export function statusText(status: Status, proxies: readonly ProxyStatus[]): str
   const { epoch, renewedAt, secrets, events, proposals, erasures, threshold, activity, junk } =
     status;
   const round = `Round ${epoch}, since ${moment(renewedAt)}`;
+  const keys = status.keys.length > 0 ? `${counted(status.keys.length, 'key')}, ` : '';
   return [
     standingText(status),
-    `\n${round}: ${counted(secrets.length, 'secret')}, ${counted(events, 'event')}.\n`,
+    `\n${round}: ${counted(secrets.length, 'secret')}, ${keys}${counted(events, 'event')}.\n`,
     `${status.tolerance}\n`,
     junk.records > 0
       ? `The bus also holds ${counted(junk.records, 'record')} of junk, in ${counted(junk.bytes, 'byte')}.\n`

@@ -13,7 +13,9 @@ export const verify = command('verify', {
   .option('--json', 'print JSON')
   .action(async (options: Caller & { json?: true }) => {
     const status = await verifyShares(options);
-    const { healthy, clients, alarms } = status;
-    await output(options.json ? json({ healthy, clients, alarms }) : standingText(status));
+    const { healthy, clients, alarms, troubles } = status;
+    await output(
+      options.json ? json({ healthy, clients, alarms, troubles }) : standingText(status),
+    );
     if (!healthy) process.exitCode = 1;
   });

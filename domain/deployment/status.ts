@@ -1,5 +1,6 @@
 import { cascadeStatus } from '../cascade/status.ts';
 import { laggingMembers } from '../governance/change.ts';
+import { listKeys } from '../keys/listing.ts';
 import { highestLevel } from '../log/level.ts';
 import { describeTolerance } from '../sharing/committee.ts';
 import { type Condition, conditionOf, holdersOfAll } from '../sharing/condition.ts';
@@ -89,6 +90,7 @@ export function statusOf(
     clients,
     cascade: cascadeStatus(state, cutOff ? [] : unheard),
     secrets: listSecrets(state),
+    keys: listKeys(state),
     proposals: listProposals(state),
     approvedRecoveries: listProposals(state, state.grants),
     erasures: erasures.map((each) => ({

@@ -1,6 +1,9 @@
-// What one actor knows, for Prometheus and health checks. No secret is named here.
+// What one actor knows, for Prometheus and health checks. No secret or key is named here.
 import type { ServerSurvey } from '../../../bus/bus.ts';
+import { unusableKeys } from '../../../domain/keys/condition.ts';
+import { keysIn } from '../../../domain/keys/keys.ts';
 import { type Condition, conditionOf } from '../../../domain/sharing/condition.ts';
+import { purposes } from '../../../domain/sharing/key-terms.ts';
 import { currentSecrets } from '../../../domain/sharing/state.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { expiringCertificates } from './servers.ts';
@@ -50,6 +53,11 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: Server
     expiresAt ? [[`{server="${url}"}`, expiresAt / 1000]] : [],
   );
   const expiring = expiringCertificates(survey, actor.world.clock.wall()).length;
+  const keys = keysIn(state).map(({ key }) => key.purpose);
+  const byPurpose = purposes.map(
+    (purpose): Sample => [`{purpose="${purpose}"}`, keys.filter((each) => each === purpose).length],
+  );
+  const unusable = unusableKeys(state, actor.world.clock.wall()).length;
   const isHealthy = !healthProblemOf(actor, timekeeping);
   const { user, system } = process.cpuUsage();
 
@@ -72,7 +80,9 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: Server
     metric('hushbus_clock_offset_seconds', "Each clock, less the clients' median.", offsets),
     metric('hushbus_clocks_disagreeing', 'Actors whose clocks disagree.', wrongClocks),
     metric('hushbus_threshold', 'Clients needed to recover a secret.', sharing.threshold),
-    metric('hushbus_secrets', 'Secrets kept.', currentSecrets(state).length),
+    metric('hushbus_secrets', 'Secrets and keys kept.', currentSecrets(state).length),
+    metric('hushbus_keys', 'Keys kept, by purpose.', byPurpose),
+    metric('hushbus_keys_unusable', 'Keys that too few clients have proved.', unusable),
     metric('hushbus_proposals', 'Changes awaiting approval.', state.proposals.size),
     metric('hushbus_client_state', 'Each client, as the log last saw it.', clients),
     metric('hushbus_nats_server_up', 'Whether each server takes a new connection.', reached),

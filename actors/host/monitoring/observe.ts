@@ -2,6 +2,7 @@
 import { mixNames } from '../../../domain/cascade/state.ts';
 import { cascadeOutage } from '../../../domain/cascade/status.ts';
 import { troublesIn } from '../../../domain/deployment/status.ts';
+import { keyTroubles, keyWarnings } from '../../../domain/keys/condition.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import type { Head } from '../../runtime/presence.ts';
 import { expiringCertificates, noServerIn, noSurvey, serverOutages } from './servers.ts';
@@ -54,6 +55,7 @@ export async function observe(actor: Actor, options: Options, signal: AbortSigna
     ...actor.replay.digests.findings.map((finding) => `${finding}.`),
     ...(actor.junk.isRecent ? [junkTrouble] : []),
     ...troublesIn(actor.state),
+    ...(cutOff ? [] : keyTroubles(actor.state, clock.wall())),
     ...texts(true),
     ...(outage ? [outage] : cutOff ? [] : concernsOf(heads)),
   ];
@@ -64,7 +66,7 @@ export async function observe(actor: Actor, options: Options, signal: AbortSigna
     forks: forksOf(actor, heads),
     causes: cutOff ? [] : causes,
     troubles,
-    warnings: texts(false),
+    warnings: [...texts(false), ...(cutOff ? [] : keyWarnings(actor.state, clock.wall()))],
     servers,
     timekeeping,
   };
