@@ -13,6 +13,9 @@ const topics = new Map<string, Topic>([
   ['recoveries', 'secrets'],
   ['shares.released', 'secrets'],
   ['share', 'secrets'],
+  ['key', 'keys'],
+  ['keys', 'keys'],
+  ['use', 'keys'],
   ['round', 'rounds'],
   ['renewal', 'rounds'],
   ['repair', 'rounds'],
@@ -29,14 +32,20 @@ const topics = new Map<string, Topic>([
   ['handshake', 'channels'],
 ]);
 
-export function frameOf(entry: Entry, patch: Frame['patch']): Frame {
-  const { position, time, sender, type = '', outcomes } = entry;
+/** `found` is what the entry shows beyond its own outcomes. */
+export function frameOf(
+  entry: Entry,
+  patch: Frame['patch'],
+  found: readonly Outcome[] = [],
+): Frame {
+  const { position, time, sender, type = '' } = entry;
+  const outcomes = [...entry.outcomes, ...found];
   return {
     position,
     time,
     actor: sender,
     topic: topics.get(type) ?? topics.get(type.replace(/\..*/, '')) ?? 'log',
-    grade: gradeOf(entry),
+    grade: gradeOf({ ...entry, outcomes }),
     text: entry.describe(),
     outcomes: outcomes.length > 0 ? outcomes.map(({ text }) => text) : undefined,
     patch,

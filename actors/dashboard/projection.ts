@@ -12,6 +12,7 @@ import { currentSecrets, type Secret } from '../../domain/sharing/state.ts';
 import { plainOrQuoted } from '../../domain/text.ts';
 
 import { handshakesOf } from './handshakes.ts';
+import { keysOf } from './keys.ts';
 import type { CascadeView, Keyed, RoundView, SecretView, View } from './view.ts';
 
 const keptRecoveries = 3;
@@ -48,6 +49,7 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
       (each) => [each.sharing.secrets],
       () => secretsOf(state, before),
     ),
+    keys: keysOf(state, entry, before),
     groups: part(
       'groups',
       (each) => [each.sharing.groups, each.sharing.secrets],

@@ -1,4 +1,5 @@
 import { gzipSync } from 'node:zlib';
+import { CertificateTrail, type Unsettled } from '../../domain/deployment/certificate-trail.ts';
 import type { Entry } from '../../domain/deployment/entry.ts';
 import type { State } from '../../domain/deployment/state.ts';
 
@@ -21,6 +22,7 @@ export interface FinishedChapter {
 export interface Opening {
   readonly projection: Projection;
   readonly frame: Frame;
+  readonly unsettled?: Unsettled;
 }
 
 /**
@@ -28,11 +30,13 @@ export interface Opening {
  * to it, so a browser can show any event without replaying the log. Only the open one is held here.
  */
 export class Timeline {
+  readonly #trail: CertificateTrail;
   #projection: Projection;
   #open: Chapter;
   #charsLeft: number;
 
-  constructor({ projection, frame }: Opening) {
+  constructor({ projection, frame, unsettled }: Opening) {
+    this.#trail = new CertificateTrail(unsettled);
     this.#projection = projection;
     this.#open = { base: projection.view, frames: [frame] };
     this.#charsLeft = this.#chapterLimit();
@@ -49,13 +53,15 @@ export class Timeline {
   /** `state` is the state after `entry`. If a chapter is finished, this entry opens the next. */
   add(entry: Entry, state: State): Opening & { finished?: FinishedChapter } {
     const projection = project(state, entry, this.#projection);
-    const frame = frameOf(entry, difference(this.#projection.view, projection.view));
+    const doubts = this.#trail.take(entry, state).filter(({ level }) => level);
+    const frame = frameOf(entry, difference(this.#projection.view, projection.view), doubts);
+    const opening = { projection, frame, unsettled: this.#trail.unsettled };
     this.#projection = projection;
 
     if (this.#charsLeft > 0) {
       this.#charsLeft -= JSON.stringify(frame).length;
       this.#open.frames.push(frame);
-      return { projection, frame };
+      return opening;
     }
 
     const full = this.#open;
@@ -65,7 +71,7 @@ export class Timeline {
       summary: summaryOfChapter(full.frames),
       packed: gzipSync(JSON.stringify(full)),
     };
-    return { projection, frame, finished };
+    return { ...opening, finished };
   }
 
   /** A large view is repeated less often, so that bases never take more room than frames. */

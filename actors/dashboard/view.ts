@@ -4,6 +4,7 @@ import type { CascadeStatus } from '../../domain/cascade/status.ts';
 import type { Findings } from '../../domain/deployment/headline.ts';
 import type { GroupListing } from '../../domain/deployment/listings.ts';
 import type { Condition } from '../../domain/sharing/condition.ts';
+import type { Purpose } from '../../domain/sharing/key-terms.ts';
 import type { Phase, Task } from '../../domain/sharing/state.ts';
 import type { Patch } from './patch.ts';
 
@@ -19,7 +20,9 @@ export interface View {
   readonly clients: Keyed<ClientView>;
   /** The round under way, or else the latest. */
   readonly round?: RoundView;
+  /** Keys are among them, since the clients hold shares of both. */
   readonly secrets: Keyed<SecretView>;
+  readonly keys: Keyed<KeyView>;
   /** In the order in which they were made. */
   readonly groups: Keyed<GroupListing>;
   /** The users who may deal. */
@@ -80,6 +83,35 @@ export interface SecretView {
   readonly dealtBelow: number;
 }
 
+export interface KeyView {
+  readonly id: number;
+  readonly name: string;
+  readonly purpose: Purpose;
+  readonly publicKey?: string;
+  readonly users: readonly string[];
+  readonly needsApproval: boolean;
+  /** What a certificate authority may sign. */
+  readonly policy?: string;
+  /** How many clients have proved their present shares. */
+  readonly proofs: number;
+  readonly renewedAt?: number;
+  /** The latest few. */
+  readonly uses: Keyed<UseView>;
+}
+
+export interface UseView {
+  readonly id: number;
+  readonly user: string;
+  readonly time: number;
+  /** To follow "to". */
+  readonly what: string;
+  /** How many clients logged a part, and whether they were enough. */
+  readonly parts: number;
+  readonly isDone: boolean;
+  /** The first reason that anyone gave. */
+  readonly refusal?: string;
+}
+
 export interface ProposalView {
   readonly id: number;
   readonly proposer: string;
@@ -120,7 +152,8 @@ interface FlightView {
   readonly bytes: number;
 }
 
-export type Topic = 'secrets' | 'rounds' | 'health' | 'governance' | 'cascade' | 'channels' | 'log';
+export type Topic =
+  'secrets' | 'keys' | 'rounds' | 'health' | 'governance' | 'cascade' | 'channels' | 'log';
 
 /** From the least remarkable to the most. */
 export const grades = ['plain', 'late', 'result', 'warning', 'refused', 'blame', 'alarm'] as const;

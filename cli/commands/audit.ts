@@ -60,14 +60,17 @@ export const audit = command('audit', {
       return lines.length > 0 ? show(lines.map(print).join('')) : undefined;
     });
 
-    await show(story.finish().map(print).join(''));
+    const lastLines = story.finish();
+    await show(lastLines.map(print).join(''));
     const words = wordsFor(verdict, story);
     const { state, ...rest } = verdict;
     const closing = json({ ...rest, state: state && summaryOf(state) }).slice(1);
     await show(
       options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : verdictText(verdict, words),
     );
-    report?.destination.write(report.page.html(words));
+    // No event settles these, so the report's timeline cannot show them.
+    const notes = [...words.notes, ...lastLines.map(({ text }) => `${text}.`)];
+    report?.destination.write(report.page.html({ ...words, notes }));
     if (!verdict.clean) process.exitCode = 1;
     else if (options.until && options.until > verdict.events) {
       throw new HushbusError(

@@ -33,15 +33,27 @@ interface Pending {
   readonly summary: CertificateSummary;
   readonly authority: string;
   readonly user: string;
-  readonly parts: Set<string>;
-  /** The event of the latest part. */
-  latest?: Entry;
+  readonly parts: readonly string[];
+  /** Where the latest part was logged. */
+  readonly latest?: Pick<CertificateLine, 'position' | 'time'>;
 }
+
+/** By use. It is plain data, from which another trail can go on. */
+export type Unsettled = ReadonlyMap<number, Pending>;
 
 /** Gives each certificate once. It holds only uses that are still open, which the state bounds. */
 export class CertificateTrail {
-  readonly #pending = new Map<number, Pending>();
+  readonly #pending: Map<number, Pending>;
   #open: unknown;
+
+  constructor(unsettled?: Unsettled) {
+    this.#pending = new Map(unsettled);
+  }
+
+  /** It changes with the next entry. */
+  get unsettled(): Unsettled {
+    return this.#pending;
+  }
 
   /** Takes every entry in order, with the state after it, and gives what that entry settles. */
   take(entry: Entry, { sharing: { recoveries } }: SharingState): CertificateLine[] {
@@ -53,7 +65,7 @@ export class CertificateTrail {
     const use = recoveries.get(idOf(position, 0));
     if (use && event?.type === 'use.requested' && event.certificate) {
       const { id, name: authority, reader: user } = use;
-      this.#pending.set(id, { summary: event.certificate, authority, user, parts: new Set() });
+      this.#pending.set(id, { summary: event.certificate, authority, user, parts: [] });
     }
     return this.#giveUp((id) => !recoveries.has(id));
   }
@@ -64,10 +76,11 @@ export class CertificateTrail {
   }
 
   #answered(id: number, entry: Entry): CertificateLine[] {
-    const pending = this.#pending.get(id);
-    if (!pending || !entry.sender) return [];
-    pending.parts.add(entry.sender);
-    pending.latest = entry;
+    const known = this.#pending.get(id);
+    if (!known || !entry.sender) return [];
+    const parts = [...new Set([...known.parts, entry.sender])];
+    const pending = { ...known, parts, latest: placeOf(entry) };
+    this.#pending.set(id, pending);
 
     const outcome = entry.outcomes.find(({ kind }) => kind === 'certified');
     if (!outcome) return [];
@@ -84,10 +97,10 @@ export class CertificateTrail {
       const { summary, authority, user, parts, latest } = pending;
       if (!latest) continue;
       lines.push({
-        ...placeOf(latest),
+        ...latest,
         kind: 'partly-certified',
         level: 'warning',
-        text: `${user} may have used ${quoted(authority)} to sign ${describeCertificate(summary)}. Too few clients logged a part (${listed([...parts])}), but faulty ones could have given the rest`,
+        text: `${user} may have used ${quoted(authority)} to sign ${describeCertificate(summary)}. Too few clients logged a part (${listed(parts)}), but faulty ones could have given the rest`,
         certificate: listingOf(pending, false),
       });
     }
@@ -98,7 +111,7 @@ export class CertificateTrail {
 function listingOf({ summary, authority, user, parts }: Pending, isComplete: boolean) {
   const validAfter = new Date(summary.validAfter * 1000).toISOString();
   const validBefore = new Date(summary.validBefore * 1000).toISOString();
-  return { authority, user, ...summary, validAfter, validBefore, parts: [...parts], isComplete };
+  return { authority, user, ...summary, validAfter, validBefore, parts, isComplete };
 }
 
 function placeOf({ position, time }: Entry) {

@@ -4,6 +4,7 @@ import { Cascade } from './cascade.tsx';
 import { Channels } from './channels.tsx';
 import { Clients } from './clients.tsx';
 import { Groups } from './groups.tsx';
+import { Keys } from './keys.tsx';
 import { Notices, Overview, VerdictPanel } from './overview.tsx';
 import { Badge, Empty, Icon, type Tone } from './parts.tsx';
 import { Secrets } from './secrets.tsx';
@@ -11,7 +12,7 @@ import type { Link, Session } from './session.ts';
 import { Slider } from './slider.tsx';
 import { Timeline } from './timeline.tsx';
 
-const sections = ['Clients', 'Secrets', 'Cascade', 'Channels', 'Timeline'];
+const sections = ['Clients', 'Secrets', 'Keys', 'Cascade', 'Channels', 'Timeline'];
 
 const links: Record<Link, [Tone, string]> = {
   connecting: ['busy', 'Connecting'],
@@ -49,6 +50,7 @@ export function App({ session }: { session: Session }) {
           <Clients view={view} session={session} />
           <Approvals view={view} />
           <Secrets view={view} />
+          <Keys view={view} />
           <Groups view={view} />
           <Cascade cascade={view.cascade} silent={pulse?.silent ?? []} />
           <Channels handshakes={view.handshakes} />
@@ -65,6 +67,8 @@ function Masthead({ session: { link, shown, sought, pulse } }: { session: Sessio
   if (link === 'live' && pulse?.lag) [tone, label] = ['warn', 'Behind'];
   if (link === 'live' && sought !== undefined) [tone, label] = ['quiet', 'Replay'];
   const id = shown?.view.deployment;
+  const hasKeys = Object.keys(shown?.view.keys ?? {}).length > 0;
+  const present = sections.filter((name) => name !== 'Keys' || hasKeys);
 
   return (
     <header class="masthead">
@@ -75,7 +79,7 @@ function Masthead({ session: { link, shown, sought, pulse } }: { session: Sessio
       </div>
       {shown && (
         <nav aria-label="Views">
-          {sections.map((name) => (
+          {present.map((name) => (
             <a key={name} href={`#${name.toLowerCase()}`}>
               {name}
             </a>

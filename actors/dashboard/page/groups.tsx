@@ -9,13 +9,16 @@ export function Groups({ view: { groups, dealers } }: { view: View }) {
   if (all.length + dealers.length === 0) return null;
 
   return (
-    <Section title="Groups" about="Each member reads every secret that names its group.">
+    <Section
+      title="Groups"
+      about="Each member reads every secret, and uses every key, that names its group."
+    >
       {all.length > 0 && (
         <div class="panel">
           <table>
             <thead>
               <tr>
-                {['Group', 'Members', 'Secrets'].map((title) => (
+                {['Group', 'Members', 'Secrets and keys'].map((title) => (
                   <th key={title} scope="col">
                     {title}
                   </th>
@@ -30,7 +33,7 @@ export function Groups({ view: { groups, dealers } }: { view: View }) {
                     {members.length === 0 && <span class="none">nobody</span>}
                     <Words text={members.join(', ')} />
                   </td>
-                  <td data-title="Secrets">{number(secrets)}</td>
+                  <td data-title="Secrets and keys">{number(secrets)}</td>
                 </tr>
               ))}
             </tbody>

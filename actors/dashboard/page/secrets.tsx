@@ -5,10 +5,10 @@ import { Empty, Icon, Pager, Section, When, Words } from './parts.tsx';
 
 const pageLength = 10;
 
-export function Secrets({ view: { secrets } }: { view: View }) {
+export function Secrets({ view: { secrets, keys } }: { view: View }) {
   const [search, setSearch] = useState('');
   const [wanted, setStart] = useState(0);
-  const all = useMemo(() => Object.values(secrets), [secrets]);
+  const all = useMemo(() => Object.values(secrets).filter(({ id }) => !keys[id]), [secrets, keys]);
   const found = useMemo(
     () => all.filter(({ name }) => name.toLowerCase().includes(search.toLowerCase())),
     [all, search],

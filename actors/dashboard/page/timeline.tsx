@@ -10,6 +10,7 @@ const pageLength = 50;
 
 const topics: Record<Topic, string> = {
   secrets: 'Deals and recoveries',
+  keys: 'Keys and their uses',
   rounds: 'Sharing rounds',
   health: 'Health and drills',
   governance: 'Proposals',
@@ -147,9 +148,11 @@ function Event({ frame, session }: { frame: Frame; session: Session }) {
             <Words text={outcome} />
           </p>
         ))}
-        <p>
-          <Words text={text} />
-        </p>
+        {!outcomes.includes(text) && (
+          <p>
+            <Words text={text} />
+          </p>
+        )}
       </div>
     </li>
   );
