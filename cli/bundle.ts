@@ -1,5 +1,6 @@
-// A step of the build: replaces dist/cli/quick.js with a bundle of it.
-import { readdirSync, readFileSync, rmSync } from 'node:fs';
+// A step of the build: replaces dist/cli/quick.js with a bundle of it, and links the package's
+// programs into dist/bin, so that age can find its plugin in a clone that is not installed.
+import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
 
@@ -36,3 +37,14 @@ await build({
     },
   ],
 });
+
+const links = join(root, 'dist/bin');
+const programs: Record<string, string> = JSON.parse(
+  readFileSync(join(root, 'package.json'), 'utf8'),
+).bin;
+rmSync(links, { recursive: true, force: true });
+mkdirSync(links);
+for (const [name, script] of Object.entries(programs)) {
+  chmodSync(join(root, script), 0o755);
+  symlinkSync(join('../..', script), join(links, name));
+}

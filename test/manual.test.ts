@@ -89,7 +89,8 @@ async function runBlock({ kind, code }) {
 }
 
 const expected = {
-  'README.md': /user-1 recovered "deploy-key".*\nClean: .*correct horse battery staple/s,
+  'README.md':
+    /for your eyes.*user-1 recovered "deploy-key".*\nClean: .*correct horse battery staple/s,
   'docs/library.md': /next time, expect \d+:/,
   'docs/recipes.md': /it has taken effect.*\n45\n.*the service/s,
   'docs/keys.md': /age1.*ssh-ed25519/s,
