@@ -22,6 +22,8 @@ const repeatAfterMs = 60_000;
 export const transit = command('transit', {
   summary: "serve Vault's transit API on loopback, so that Vault unseals itself",
   examples: ['hushbus transit --port 8300 --token-file transit.token'],
+  // Vault's client tries three times, and hears the cause only if all three end within a minute.
+  timeout: '15s',
 })
   .requiredOption('--port <n>', 'on 127.0.0.1; 0 takes any free port', wholeNumber(0, 65_535))
   .requiredOption('--token-file <file>', 'the token that callers must show; made if it is missing')

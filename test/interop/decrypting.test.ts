@@ -69,7 +69,8 @@ async function run(script) {
 async function assertFails(script, cause) {
   const { failed, text, said } = await shell(script).ended;
   assert.equal([failed, text], [true, '']);
-  assert.match(said, cause, said);
+  // sops breaks a message into lines, each behind a bar.
+  assert.match(said.replace(/\s*\n\s*(\| )?/g, ' '), cause, said);
 }
 
 async function startClients() {
@@ -112,10 +113,16 @@ async function assertUnseals() {
   assert.is((await eventually(() => askVault('kv/db'), 60_000)).data.password, 'kept');
 }
 
+async function decryptInLibrary(timeoutMs) {
+  const file = fs.readFileSync(join(home, 'many.age'));
+  return Buffer.from(await openKeys({ dir: d.dir, timeoutMs }).decrypt('files', file)).toString();
+}
+
 async function assertToolsWork() {
   await restartVault();
   for (const age of ages) assert.is(await run(`${age} -d -i files.id many.age`), 'the backup');
   for (const file of ['age.env', 'transit.env']) assert.is(await run(`sops -d ${file}`), 'A=b\n');
+  assert.is(await decryptInLibrary(), 'the backup');
   await assertUnseals();
 }
 
@@ -284,7 +291,8 @@ withTools('with too few clients each tool gives the cause, and Vault unseals lat
     ...ages.map((age) => assertFails(`${age} -d -i files.id many.age`, cause)),
     assertFails('sops --verbose -d age.env', cause),
     assertFails(`script -qec 'sops -d age.env' /dev/null >&2`, cause),
-    assertFails('VAULT_MAX_RETRIES=0 sops -d transit.env', /Code: 503/),
+    assertFails('sops -d transit.env', cause),
+    rejects(decryptInLibrary(), cause),
   ]);
   assert.match(transit.stderr, cause);
   assert.ok((await askVault('sys/seal-status')).sealed);
@@ -292,15 +300,17 @@ withTools('with too few clients each tool gives the cause, and Vault unseals lat
   await assertUnseals();
 });
 
-withTools('when clients hang, age and transit give the cause at their timeouts', async () => {
-  await startTransit('--timeout', '3s');
-  const ciphertext = /vault:v1:.*/.exec(fs.readFileSync(join(home, 'transit.env'), 'utf8'))[0];
+withTools('when clients hang, each tool gives the cause at its timeout', async () => {
   const cause = /of the 3 clients needed answered/;
   for (const { child } of clients.values()) child.kill('SIGSTOP');
   try {
-    await assertFails('HUSHBUS_TIMEOUT=3s age -d -i files.id many.age', cause);
-    const { status, errors } = await call('decrypt/unseal', { ciphertext });
-    assert.match(`${status} ${errors}`, new RegExp(`^503 .*${cause.source}`));
+    await Promise.all([
+      ...ages.map((age) => assertFails(`HUSHBUS_TIMEOUT=3s ${age} -d -i files.id many.age`, cause)),
+      assertFails('HUSHBUS_TIMEOUT=3s sops --verbose -d age.env', cause),
+      rejects(decryptInLibrary(3000), cause),
+      // With the default timeouts: transit must answer each try before sops gives up on them all.
+      assertFails('sops -d transit.env', cause),
+    ]);
   } finally {
     for (const { child } of clients.values()) child.kill('SIGCONT');
   }
