@@ -16,6 +16,7 @@ import { fileWith } from '../support/client-folders.ts';
 import { eventually } from '../support/eventually.ts';
 import { fuzzRuns, mutantsOf } from '../support/fuzz.ts';
 import { scratchFolder } from '../support/scratch.ts';
+import { connectTo, readAll } from '../support/sockets.ts';
 
 const token = 'a-token-of-some-length';
 const identity = identityFileOf(2n ** 200n / 3n);
@@ -87,6 +88,27 @@ test('no change to a body or to its file gives anything but the plaintext or a 4
     fc.asyncProperty(bodies, async (body) => {
       const { status, data, errors } = await call('decrypt/k', body);
       return data ? data.plaintext === 'c2VjcmV0' : status === 400 && errors.length === 1;
+    }),
+    fuzzRuns(200),
+  );
+});
+
+test('no change to a whole request gives a 500, or the plaintext without the token', async () => {
+  const body = JSON.stringify({ ciphertext });
+  const head = `PUT /v1/transit/decrypt/k HTTP/1.1\r\nHost: h\r\nX-Vault-Token: ${token}\r\n`;
+  const samples = [
+    `Content-Length: ${body.length}\r\n\r\n${body}`,
+    `Transfer-Encoding: chunked\r\n\r\n${body.length.toString(16)}\r\n${body}\r\n0\r\n\r\n`,
+  ].map((rest) => Buffer.from(head + rest));
+  // Node drops an answer that is not ready when the caller's side closes, so this one does not wait.
+  await serving({ decrypt: async () => Buffer.from('secret') });
+  const answerTo = async (bytes) => `${await readAll(connectTo(servers.at(-1).port).end(bytes))}`;
+
+  for (const sample of samples) assert.match(await answerTo(sample), /^HTTP.1.1 200 .*c2VjcmV0/s);
+  await fc.assert(
+    fc.asyncProperty(mutantsOf(samples), async (bytes) => {
+      const answer = await answerTo(bytes);
+      return answer.includes('c2VjcmV0') ? bytes.includes(token) : /^(HTTP.1.1 4|$)/.test(answer);
     }),
     fuzzRuns(200),
   );
