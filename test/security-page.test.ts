@@ -11,6 +11,7 @@ const guarantees = [
   'The log and the bus',
   'Joining',
   'Sharing',
+  'Keys',
   'The cascade',
   'The channel',
 ].flatMap((title) => {
@@ -29,7 +30,9 @@ test('each guarantee on the security page names a test, and that test exists', (
     const named = [...guarantee.matchAll(/^ {2}- Test: `(.*?)`, "(.*)"\.$/gm)];
     assert.ok(named.length > 0, `no test is named for: ${guarantee}`);
     for (const [, file, name] of named) {
-      const titles = [...textOf(file).matchAll(/^\s*(?:test|mixed)\(\s*(['"`])(.*?)\1,/gm)];
+      const titles = [
+        ...textOf(file).matchAll(/^\s*(?:test|withTools|mixed)\(\s*(['"`])(.*?)\1,/gm),
+      ];
       assert.ok(
         titles.some(([, , title]) => title.includes(name)),
         `${file} has no test "${name}"`,
