@@ -50,7 +50,8 @@ export function joining(actor: Actor, held: readonly HeldLogin[]): Responder {
           seen = parts;
           return JSON.stringify(loginsIn(actor.state)) !== known;
         }
-        await actor.until(hasChanged, signal, watchMs);
+        // One that has lost the bus hears of no change, so its caller must turn to another.
+        await actor.until(() => hasChanged() || actor.inStepSince === undefined, signal, watchMs);
         return loginsIn(actor.state);
       },
 

@@ -1,8 +1,11 @@
 // Before the founding there is no log, so the host keeps the invitations and the cards in a file.
+
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as v from 'valibot';
 import { isPublicNkey } from '../../bus/nkey.ts';
-import { hostedAt } from '../../config/bus-address.ts';
+import { pinOf } from '../../bus/pin.ts';
+import { authorityPath, hostedAt } from '../../config/bus-address.ts';
 import { readCard, withLogin } from '../../config/card.ts';
 import type { Folder } from '../../config/folder.ts';
 import { recordFile } from '../../config/record-file.ts';
@@ -10,7 +13,7 @@ import type { Invitee } from '../../config/token.ts';
 import { maxMixes } from '../../domain/cascade/settings.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { sharedSettings } from '../../domain/deployment/shared-settings.ts';
-import { HushbusError } from '../../domain/errors.ts';
+import { HushbusError, required } from '../../domain/errors.ts';
 import {
   checkInvitedCard,
   isSignedByToken,
@@ -54,6 +57,10 @@ const file = recordFile(
 const pathIn = (dir: Folder) => join(dir.host, 'founders');
 
 export const readFounders = (dir: Folder) => file.read(pathIn(dir));
+
+export function ownPin(dir: Folder): Uint8Array {
+  return required(pinOf(readFileSync(authorityPath(dir), 'utf8')), "the host's pin");
+}
 
 /** Throws a usage error, and writes nothing, if these could not found a deployment. */
 export function writeFounders(dir: Folder, founders: Founders): void {

@@ -77,10 +77,12 @@ export async function asToken<T>(
   try {
     return await work(async (card) => {
       const request = encode({ signed: card && { card, signature: signer.sign(cardClaim(card)) } });
-      const answer = decode(
-        joinAnswer,
-        await retrying(patience, askMs, (ms) => link.ask(request, ms)),
-      );
+      const answer = await retrying(patience, askMs, async (ms) => {
+        const heard = decode(joinAnswer, await link.ask(request, ms));
+        // It is a late answer to the question that came before the card.
+        if (card && heard?.kind === 'open') throw new HushbusError('the host is slow to answer');
+        return heard;
+      });
       if (answer) return answer;
       throw new HushbusError("the host's answer makes no sense. It may run a newer hushbus.");
     });

@@ -39,6 +39,8 @@ const stuckAfterMs = 60_000;
 
 export class Host {
   #whenFounded = () => {};
+  /** It is asked first. One that is shut out takes longer to fail than a token waits. */
+  #lastToAnswer: string | undefined;
 
   constructor(
     private readonly caller: Caller,
@@ -148,7 +150,7 @@ export class Host {
       if (logins) heardAt = performance.now();
       else if (performance.now() - heardAt > stuckAfterMs) {
         observer?.notice(
-          'No actor here follows the log, so tokens get no answer and the logins stay as they are.',
+          "No actor here follows the log, so tokens get no answer and the logins stay as they are. Start one, or run `hushbus host` on a member's machine.",
         );
         heardAt = Number.POSITIVE_INFINITY;
       }
@@ -175,10 +177,13 @@ export class Host {
   ): Promise<ResultOf<K> | undefined> {
     const { dir } = this.caller;
     let last: ResultOf<K> | undefined;
-    for (const name of allRoles.flatMap((role) => dir.localActorsIn(role))) {
+    const names = allRoles.flatMap((role) => dir.localActorsIn(role));
+    const first = names.filter((name) => name === this.#lastToAnswer);
+    for (const name of new Set([...first, ...names])) {
       const result = await call({ name, socket: dir.socket(name) }, request, argument, {
         timeoutMs: requestMs,
       }).catch(() => undefined);
+      if (result !== undefined) this.#lastToAnswer = name;
       if (result !== undefined && isGood(result)) return result;
       last = result ?? last;
     }

@@ -1,8 +1,6 @@
 // Inviting machines: all the founders at once, and then one at a time from any member's machine.
-import { readFileSync } from 'node:fs';
 import { call, NotRunningError } from '../../actors/host/control/client.ts';
 import { writePrivate } from '../../bus/atomic-file.ts';
-import { pinOf } from '../../bus/pin.ts';
 import { type Address, hostAndPort, isLoopback, listenAddressFor } from '../../config/address.ts';
 import { authorityPath, hostOf } from '../../config/bus-address.ts';
 import { actorNames } from '../../config/card.ts';
@@ -20,6 +18,7 @@ import { allRoles, ask, type Caller, localActors, requireLevel } from '../reques
 import {
   checkInvitees,
   type Founders,
+  ownPin,
   readFounders,
   withInvitation,
   withoutInvitation,
@@ -188,10 +187,6 @@ export function changeFounders(dir: Folder, change: (founders: Founders) => Foun
     );
   }
   writeFounders(dir, after);
-}
-
-function ownPin(dir: Folder): Uint8Array {
-  return required(pinOf(readFileSync(authorityPath(dir), 'utf8')), "the host's pin");
 }
 
 function describeLife(validFor = usualTokenLifeMs): string {

@@ -1,6 +1,8 @@
 // Moving the bus. The new host's server starts empty, and the actors put the log back.
 import { existsSync, rmSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Link } from '../../bus/link.ts';
+import { NatsBus } from '../../bus/nats-bus.ts';
 import { setAside } from '../../bus/server-data.ts';
 import { type Address, hostAndPort, listenAddressFor } from '../../config/address.ts';
 import { hostedAt, hostOf, pointAt } from '../../config/bus-address.ts';
@@ -11,13 +13,19 @@ import { asOwner } from '../../config/owner.ts';
 import { serverLogins } from '../../config/server-logins.ts';
 import { type Token, tokenText } from '../../config/token.ts';
 import { sameBytes } from '../../domain/bytes.ts';
-import { HushbusError, required } from '../../domain/errors.ts';
+import { native } from '../../domain/crypto/native.ts';
+import { HushbusError, messageOf, required } from '../../domain/errors.ts';
 import { listed } from '../../domain/text.ts';
 import { tellUp } from '../enrol.ts';
 import { allRoles, type Caller, localActors, peek } from '../requests.ts';
 import { processesOf } from '../status.ts';
 import { withHost } from './host-link.ts';
 import { currentLogins, keepLogins } from './logins.ts';
+import { allPending, settle } from './pending.ts';
+
+/** Several times what the most members need. */
+const maxFoundingBytes = 2 ** 20;
+const retryMs = 300;
 
 export interface HostOptions extends Caller {
   readonly listen?: Address;
@@ -56,6 +64,8 @@ export async function becomeHost(options: HostOptions, address: Address): Promis
 export async function followHost(caller: Caller, token: Token): Promise<void> {
   const { dir, timeout, observer } = caller;
   if (!dir.hasDeployment()) {
+    const [pending] = allPending(dir);
+    if (pending) return finishAt(caller, token, pending.card.name);
     throw new HushbusError(
       `this token tells a member's machine where the bus has moved, and ${dir.root} has no deployment. Pass --dir, or ask for an invitation.`,
       'usage',
@@ -96,6 +106,46 @@ export async function followHost(caller: Caller, token: Token): Promise<void> {
   });
   observer?.notice(`This machine now uses the bus at ${where}.`);
   await restartActors(caller);
+}
+
+/** For a founder that has run nothing since it joined. Its own login reads the founding event. */
+async function finishAt(caller: Caller, token: Token, name: string): Promise<void> {
+  const { dir, timeout, observer } = caller;
+  const deadline = performance.now() + timeout;
+  const signal = AbortSignal.timeout(timeout);
+  const waiting = (cause: string) => observer?.progress(`waiting: ${cause}`);
+
+  await withHost(token, { deadline, waiting }, async ({ authority, caFile, urls }) => {
+    const nkeySeed = readNkeySeed(dir.nkey(name));
+    const bus = new NatsBus({ urls, caFile, name, nkeySeed, replicas: 1, readOnly: true });
+    try {
+      await bus.connected(Math.max(0, deadline - performance.now()));
+      const deployment = required(token.deployment, "the token's deployment");
+      settle(caller, token, await foundingOn(bus, deployment, signal), authority);
+    } finally {
+      await bus.close();
+    }
+  });
+  await restartActors(caller);
+}
+
+/** A new host's server has no log until some actor puts it back. */
+async function foundingOn(bus: NatsBus, id: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+  let cause = 'its log has no such event';
+  while (!signal.aborted) {
+    try {
+      for await (const each of bus.follow(undefined, signal, () => maxFoundingBytes)) {
+        if (each.kind === 'record' && sameBytes(native.hash('sha256', each.record), id))
+          return each.record;
+      }
+    } catch (error) {
+      if (!signal.aborted) cause = messageOf(error);
+    }
+    await sleep(retryMs);
+  }
+  throw new HushbusError(
+    `the new host has not given the founding event: ${cause}. Point a client at it, and try again.`,
+  );
 }
 
 async function restartActors(caller: Caller): Promise<void> {

@@ -10,6 +10,7 @@ export const slowFiles = [
   'interop/ssh.test.ts',
   'cli/restarts.test.ts',
   'cli/laptops.test.ts',
+  'cli/token-folders.test.ts',
   'manual.test.ts',
   'interop/cascade.test.ts',
   'cli/governance.test.ts',
