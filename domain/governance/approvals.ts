@@ -6,6 +6,7 @@ import { withOutcome } from '../log/state.ts';
 import { filterValues, mapValues, withEntry, withoutEntry } from '../maps.ts';
 import { isAmongReaders } from '../sharing/readers.ts';
 import { describeChange } from './change.ts';
+import { cardsOf } from './proposed-cards.ts';
 import { noteSynced } from './revocation.ts';
 import type { GovernanceState, Grant, Proposal } from './state.ts';
 import { approversOf, expiryOf } from './state.ts';
@@ -30,10 +31,14 @@ export function withoutGrants(
   return { ...state, sharing, grants: state.grants.filter((grant) => !ends(grant)) };
 }
 
-/** Whatever was approved for this member's present key goes with that key. */
+/**
+ * Whatever was approved for this member's present key goes with that key. So does any other card for
+ * its name, which would now take a member's place, or bring one back.
+ */
 export function withoutApprovalsFor(state: GovernanceState, name: string): GovernanceState {
   return withoutApprovals(state, ({ change }) => {
     if (change.kind === 'recover') return change.reader === name;
+    if (cardsOf(change).some((card) => card.name === name)) return true;
     const givesRight =
       change.kind === 'readers' || change.kind === 'group' || change.kind === 'dealers';
     return givesRight && change.add.includes(name);

@@ -164,7 +164,7 @@ function admit(before: GovernanceState, card: Card, at: EventContext): SharingSt
   const { name, operatorKey } = card;
   const old = before.roster.get(name);
   let state = old ? revoked(before, `replace the key of ${name}`, at, name) : before;
-  if (old && state.level >= 2) state = withoutApprovalsFor(state, name);
+  if (state.level >= 2) state = withoutApprovalsFor(state, name);
   if (old?.operatorKey && operatorKey && !sameBytes(old.operatorKey, operatorKey)) {
     state = withoutApprovalsBy(state, name);
   }

@@ -67,6 +67,25 @@ test('a card that its token did not sign opens no proposal, and leaves the token
   assert.equal(log.state.proposals.get(position).change.add, [card]);
 });
 
+test("a rival card's proposal ends with its approvals, once that name is admitted or removed", () => {
+  const log = new ScriptedLog();
+  function nearlyApproved() {
+    const { position } = invite(log, 'carol', 'user').use();
+    for (const client of ['client-1', 'client-2']) log.approve(client, position);
+    return position;
+  }
+  const other = invite(log, 'dave', 'user').use().position;
+
+  const [stolen, genuine] = [nearlyApproved(), nearlyApproved()];
+  assert.equal([...log.state.proposals.keys()], [other, stolen, genuine]);
+  log.approve('client-3', genuine);
+  assert.equal([...log.state.proposals.keys()], [other]);
+
+  nearlyApproved();
+  log.enact({ kind: 'remove', member: 'carol' });
+  assert.equal([...log.state.proposals.keys()], [other]);
+});
+
 test('an approval of the same card under another login is refused', () => {
   const log = new ScriptedLog();
   const { card, use } = invite(log, 'carol', 'user');
