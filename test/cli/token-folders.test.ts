@@ -1,9 +1,10 @@
 // Folders that hold several members, or that learn of the founding late.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { makeKeys } from '../../api/enrol.ts';
-import { readFounders, writeFounders } from '../../api/joining/founders.ts';
+import { authorityPath } from '../../config/bus-address.ts';
+import { serverKeyFile } from '../../config/host-keys.ts';
+import { parseToken, tokenText } from '../../config/token.ts';
 import { assertOneLine, deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { lastingPort, startHost, tokensIn } from '../support/team.ts';
@@ -24,22 +25,24 @@ test.before(async () => {
 });
 test.after(() => Promise.all([host, clients].map((machine) => machine.down())));
 
-test("a swapped card is named, though its folder's last token is the one that founds", async () => {
-  const other = await startHost(['client-1', 'client-2'], '--threshold', 2);
-  const machine = deploymentAt();
+test("a server that shows the host's certificate, and lacks its key, is named", async () => {
+  const { host: other, port } = await startHost(['client-1', 'client-2'], '--threshold', 2);
+  const textOf = (path) => readFileSync(path, 'utf8');
+  const [own, copied] = [other, host].map(({ caller }) => textOf(authorityPath(caller.dir)));
+  const chain = serverKeyFile(other.caller.dir);
+  await other.down();
+  writeFileSync(chain, textOf(chain).replace(own, copied));
+  other.supervisor = other.spawn(['up']);
   try {
-    await machine.ok(['join', other.tokens['client-1']]);
-    const founders = readFounders(other.host.caller.dir);
-    const [{ invitation, card }, ...rest] = founders.invited;
-    const { operatorKey } = makeKeys(deploymentAt().caller.dir, 'client-1', 'client').card.member;
-    const invited = [{ invitation, card: { ...card, operatorKey } }, ...rest];
-    writeFounders(other.host.caller.dir, { ...founders, invited });
-
-    const { status, stderr } = await machine.run(['join', other.tokens['client-2']]);
-    assert.match(stderr, /ALARM: the host at .* swapped the card of client-1/);
-    assert.equal([status, machine.caller.dir.hasDeployment()], [1, false]);
+    await eventually(() => /Waiting for/.test(other.supervisor.stderr), 60_000);
+    const token = parseToken(tokens.alice);
+    const misled = tokenText({ ...token, address: { ...token.address, port } });
+    const machine = deploymentAt();
+    const { status, stderr } = await machine.run(['join', misled, '--timeout', '5s']);
+    assert.match(stderr, new RegExp(`^hushbus: .*127.0.0.1:${port}.* has another key`, 'm'));
+    assert.equal([status, existsSync(machine.dir)], [1, false]);
   } finally {
-    await other.host.down();
+    await other.down();
   }
 });
 
