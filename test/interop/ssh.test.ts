@@ -271,14 +271,23 @@ withOpenSsh('the examples of docs/ssh.md run', async () => {
   assert.match(said, /in by key.*Good "git".*in by certificate.*for "laptop-7".* staff-ca\n/s);
 });
 
-withOpenSsh('with too few clients a login fails in time, and the agent says why', async () => {
+withOpenSsh('with too few clients each tool fails in time, and says why', async () => {
   await stopSpares();
   const { processes } = await deployment.status();
   process.kill(processes['client-3'], 'SIGSTOP');
   try {
-    const { status, said } = await shell('hushbus agent --timeout 2s -- ssh web.example.org :');
-    assert.is(status, 255);
-    assert.match(said, /^hushbus: .*"deploy".* 3 clients needed/m, said);
+    const tools = {
+      deploy: 'ssh web.example.org :',
+      commits: 'git -C work commit -S --allow-empty -m Never',
+      staff: 'ssh-keygen -s $KEYS/staff.pub -U -I never -n $USER -V +1h own.pub',
+    };
+    for (const [key, tool] of Object.entries(tools)) {
+      const { status, said } = await shell(`hushbus agent --timeout 2s -- ${tool}`);
+      assert.is.not(status, 0);
+      assert.match(said, new RegExp(`^hushbus: .*"${key}".* 3 clients needed`, 'm'), said);
+    }
+    const signing = openKeys({ dir: deployment.dir, timeoutMs: 2000 }).sign('commits', 'notes');
+    assert.match(await signing.catch(({ message }) => message), /"commits".* 3 clients needed/);
   } finally {
     process.kill(processes['client-3'], 'SIGCONT');
   }
