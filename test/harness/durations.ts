@@ -27,6 +27,7 @@ export const slowFiles = [
   'first-release.test.ts',
   'upgrade.test.ts',
   'cli/agent.test.ts',
+  'fixtures-v2.test.ts',
   'cli/exec.test.ts',
   'cli/rescue.test.ts',
   'cli/members.test.ts',
