@@ -136,8 +136,11 @@ test('all the windows of a process together stay within its budget', () => {
   const pool = new BufferPool();
   const windows = Array.from({ length: 500 }, () => {
     pool.join();
-    let window = baseWindowBytes;
-    for (let turn = 0; turn < 8; turn++) window = pool.resize(window, window);
+    let [window, total] = [baseWindowBytes + pool.lendAtOpening(), 0];
+    for (let turn = 0; turn < 8; turn++) {
+      total += window;
+      window = pool.resize(window, window, total);
+    }
     return window;
   });
   assert.is(windows[0], 4 * 2 ** 20);
