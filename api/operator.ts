@@ -10,7 +10,9 @@ import { sameBytes, toHex } from '../domain/bytes.ts';
 import { native } from '../domain/crypto/native.ts';
 import { ruleFor } from '../domain/deployment/rules.ts';
 import { HushbusError } from '../domain/errors.ts';
+import type { Change } from '../domain/governance/change.ts';
 import { bodySchema, sign } from '../domain/log/envelope.ts';
+import { listed } from '../domain/text.ts';
 import type { Caller } from './requests.ts';
 import { allRoles, ask, localActors, requireLevel } from './requests.ts';
 
@@ -36,9 +38,10 @@ export async function clientOfOperator(options: OperatorOptions): Promise<string
 
   const here = path ? [] : committee.clients.filter((name) => isPresent(dir.operatorKey(name)));
   if (here[0] && here.length === 1) return here[0];
+  const choices = here.length > 0 ? `. The keys here are for ${listed(here)}.` : '';
   throw new HushbusError(
     here.length > 0 || path
-      ? 'say whose operator you are, with --as CLIENT'
+      ? `say whose operator you are, with --as CLIENT${choices}`
       : `there is no operator's key in ${dir.root}. Pass yours with --operator-key FILE.`,
     'usage',
   );
@@ -114,10 +117,21 @@ function checked(
     throw new HushbusError(`${path} is not the key of the operator of ${client}`, 'usage');
   }
 
+  // A member whose login the change ends would not see it completed, so it is the last resort.
+  const ousted = event.type === 'change.approved' ? oustedBy(event.change) : [];
+  const relays = via.toSorted((a, b) => Number(ousted.includes(a)) - Number(ousted.includes(b)));
+
   async function send(): Promise<number> {
-    const { missing, news } = await ask(options, via, 'relay', sign(signer, 'event', body));
+    const { missing, news } = await ask(options, relays, 'relay', sign(signer, 'event', body));
     if (news) options.observer?.notice(`${news}.`);
     return missing;
   }
   return { event, send };
+}
+
+/** The members whose present keys stop counting with this change. */
+function oustedBy(change: Change): readonly string[] {
+  if (change.kind === 'admit') return [change.card.name];
+  if (change.kind === 'remove') return [change.member];
+  return change.kind === 'reshare' ? change.remove : [];
 }

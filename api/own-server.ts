@@ -144,8 +144,13 @@ export class OwnServer {
       this.#failedWrite = { cause: complaint.replace(/.*: /, ''), at: performance.now() };
       this.#needsRestart = true;
     }
-    if (complaint !== this.#lastComplaint) this.notice(`nats: ${complaint}`);
-    this.#lastComplaint = complaint;
+    // The caller hung up, as every `join` does once it has seen the certificate.
+    if (complaint.endsWith('TLS handshake error: EOF')) return;
+
+    // A member that is shut out keeps trying, each time from another port.
+    const gist = complaint.replace(/:\d+ - cid:\d+/, '');
+    if (gist !== this.#lastComplaint) this.notice(`nats: ${complaint}`);
+    this.#lastComplaint = gist;
   }
 
   /** After one failed write, NATS stores nothing until it is restarted, and 2.9 does not say so. */

@@ -3,7 +3,7 @@
 import { call } from '../actors/host/control/client.ts';
 import type { ArgumentOf, RequestName, ResultOf } from '../actors/host/control/requests.ts';
 import type { Folder } from '../config/folder.ts';
-import { failureCodeOf, HushbusError } from '../domain/errors.ts';
+import { failureCodeOf, HushbusError, messageOf } from '../domain/errors.ts';
 import { needsLevel } from '../domain/log/level.ts';
 import type { Role } from '../domain/log/roster.ts';
 import { listed } from '../domain/text.ts';
@@ -41,12 +41,15 @@ export function localActors(dir: Folder, roles: readonly Role[]): string[] {
   const names = roles.flatMap((role) => dir.localActorsIn(role));
   if (names.length > 0) return names;
   dir.requireReadable();
-  throw new HushbusError(`this needs a ${listed(roles, 'or')}, and ${dir.root} has none`, 'usage');
+  throw new HushbusError(
+    `this needs a ${listed(roles, 'or')}, and ${dir.root} has none. Run it on a machine that has one.`,
+    'usage',
+  );
 }
 
 /**
- * Sends a request to the first of these actors that is running. If none is, and the bus is
- * elsewhere, it starts the first on demand.
+ * Sends a request to the first of these actors that is running, passing over any whose login the
+ * bus refuses. If none is running, and the bus is elsewhere, it starts the first on demand.
  */
 export async function ask<K extends RequestName>(
   caller: Caller,
@@ -67,6 +70,10 @@ export async function ask<K extends RequestName>(
       } catch (error) {
         const isAbsent =
           failureCodeOf(error) === 'not-running' || failureCodeOf(error) === 'stopping';
+        if (names.length > 1 && isShutOut(name, error) && performance.now() < deadline) {
+          const others = names.filter((other) => other !== name);
+          return await ask(caller, others, request, argument);
+        }
         if (!isAbsent) throw await explained(dir, error);
         absence ??= error;
       } finally {
@@ -88,6 +95,12 @@ export async function ask<K extends RequestName>(
   }
 }
 
+/** An actor says this before it begins on a request, or else once time has run out. */
+function isShutOut(name: string, error: unknown): boolean {
+  const text = messageOf(error);
+  return text.startsWith(`${name} cannot go on`) && text.includes('does not accept the nkey');
+}
+
 /** For what is only of interest: it gives undefined unless the answer comes soon. */
 export function peek<K extends 'trouble' | 'processes' | 'proxy' | 'address'>(
   socket: string,
@@ -102,9 +115,13 @@ export function peek<K extends 'trouble' | 'processes' | 'proxy' | 'address'>(
 async function explained(dir: Folder, error: unknown): Promise<unknown> {
   if (!(error instanceof HushbusError) || error.kind === 'usage') return error;
   const cause = await peek(dir.supervisor, 'trouble', null, 500);
-  return cause
-    ? new HushbusError(`${cause}: ${error.message}`, error.kind, error.failureCode)
-    : error;
+  const reworded = (text: string) => new HushbusError(text, error.kind, error.failureCode);
+  if (cause) return reworded(`${cause}: ${error.message}`);
+  if (!error.message.includes('cannot reach NATS')) return error;
+
+  const { adviceOnBus } = await import('./joining/advice.ts');
+  const advice = adviceOnBus(dir, error.message);
+  return advice ? reworded(`${error.message.replace(/\.$/, '')}. ${advice}`) : error;
 }
 
 /** Throws, with the way out, unless the deployment is at this level or a higher one. */

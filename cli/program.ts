@@ -64,13 +64,18 @@ function dirLast(args: readonly string[], leading: number): string[] {
 }
 
 function throwOnMistakes(command: Command): void {
+  const runsProgram = command.registeredArguments.some((argument) => argument.name() === 'command');
+  const hintFor = (text: string) =>
+    runsProgram && text.includes('unknown option') && !process.argv.includes('--')
+      ? '. If it is for the command to run, put -- before that command.'
+      : '';
   command.exitOverride().configureOutput({
     outputError: (text) =>
       say(
         text
           .trim()
           .replace(/^error:/, 'hushbus:')
-          .replaceAll('\n', ' '),
+          .replaceAll('\n', ' ') + hintFor(text),
       ),
   });
   command.commands.forEach(throwOnMistakes);

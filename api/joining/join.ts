@@ -12,6 +12,7 @@ import { type Card, fingerprintOf, type Role } from '../../domain/log/roster.ts'
 import { listed, printable } from '../../domain/text.ts';
 import { makeKeys, operatorKeyAt, tellUp } from '../enrol.ts';
 import type { Caller } from '../requests.ts';
+import { ifMoved } from './advice.ts';
 import { ownPin, readFounders } from './founders.ts';
 import { asToken, type Patience, withHost } from './host-link.ts';
 import { allPending, forget, readPending, settle, writePending } from './pending.ts';
@@ -23,7 +24,6 @@ export interface JoinOptions extends Caller {
 type Taken = Extract<JoinAnswer, { kind: 'taken' }>;
 
 const pollMs = 500;
-const ifMoved = 'If the bus has moved, run `hushbus join` with the token from `hushbus host`.';
 
 /** Returns once the host has taken the card. Run again after a failure, it sends the same one. */
 export async function joinByToken(
@@ -136,11 +136,16 @@ function refuseOtherDeployment(dir: Folder, { pin, deployment }: Token, name: st
   const isOther = config
     ? !(deployment ? sameBytes(deployment, config.deployment) : own && sameBytes(own, pin))
     : pins.some((other) => !sameBytes(other, pin));
-  if (isOther)
-    throw new HushbusError(
-      `${dir.root} belongs to another deployment. Choose another --dir.`,
-      'usage',
-    );
+  if (!isOther) return;
+
+  const wayOut =
+    config?.nats.urls.length === 0
+      ? ', which runs on this machine alone, as `up` founds one when it comes before `join`. Stop it and move that folder away, or choose'
+      : '. Choose';
+  throw new HushbusError(
+    `${dir.root} belongs to another deployment${wayOut} another --dir.`,
+    'usage',
+  );
 }
 
 function taken(name: string, answer: JoinAnswer): Taken {

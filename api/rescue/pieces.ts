@@ -37,6 +37,7 @@ export interface PieceRequest extends Search {
 export interface MadePiece {
   readonly name: string;
   readonly id: number;
+  readonly isKey: boolean;
   readonly client: string;
   readonly fingerprint: string;
   readonly warnings: readonly string[];
@@ -83,7 +84,8 @@ export async function makePiece(
     });
 
     const warnings = [...problems, ...doubtsAbout(traced, dealing, sources.holders), ...unrecorded];
-    return { name, id, client, fingerprint: fingerprintText(fingerprint), warnings };
+    const isKey = dealing.purpose !== undefined;
+    return { name, id, isKey, client, fingerprint: fingerprintText(fingerprint), warnings };
   } finally {
     sources.close();
   }
@@ -102,7 +104,11 @@ function addSources(sources: Sources, { folder, logs = [] }: PieceRequest): void
   sources.add(folder);
   const isOneFolder = sources.folders.length === 1 && sources.folders[0]?.path === folder;
   if (!isOneFolder || sources.holders.length === 0) {
-    const cause = `${folder} is not a folder with a client's shares, such as .hushbus/actors/client-1.`;
+    const inside = sources.folders.find(
+      ({ path }) => path !== folder && fs.existsSync(join(path, 'shares')),
+    );
+    const example = inside?.path ?? '.hushbus/actors/client-1';
+    const cause = `${folder} is not a folder with a client's shares, such as ${example}.`;
     throw new HushbusError([cause, ...sources.problems].join(' '), 'usage');
   }
 

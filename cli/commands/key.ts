@@ -64,6 +64,12 @@ const create = command('new', {
   .option('--host', 'ssh-ca: sign host certificates, in place of user certificates')
   .action(async (name: string, options: NewOptions) => {
     const { for: purpose, principal, maxValidity, host, user } = options;
+    if (purpose === 'ssh-ca' && !principal) {
+      throw new HushbusError(
+        'an ssh-ca key needs at least one principal. Pass --principal with an account or host that it may certify.',
+        'usage',
+      );
+    }
     const hasPolicy = purpose === 'ssh-ca' || principal || maxValidity || host;
     const policy = {
       certificates: host ? ('host' as const) : ('user' as const),

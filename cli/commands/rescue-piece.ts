@@ -40,7 +40,7 @@ export const rescuePiece = command('rescue-piece', {
     const made = await makePiece({ ...options, name, folder, logs, progress }, destination.write);
     for (const warning of made.warnings) say(`Warning: ${warning}`);
     say(
-      `Sealed ${made.client}'s share of ${quoted(made.name)}, dealt at event ${positionOf(made.id)}, to the key ${made.fingerprint}.`,
+      `Sealed ${made.client}'s share of ${quoted(made.name)}, ${made.isKey ? 'made' : 'dealt'} at event ${positionOf(made.id)}, to the key ${made.fingerprint}.`,
     );
     if (options.fingerprint === undefined) {
       say('Before you send it, have the rescuer tell you that fingerprint by another route.');

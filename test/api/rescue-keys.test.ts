@@ -27,7 +27,8 @@ function scriptWith(purpose) {
 
 async function pieceOf(folder) {
   const path = join(scratchFolder(), 'piece');
-  await makePiece({ name: 'k', folder, to }, (content) => writePrivate(path, content));
+  const made = await makePiece({ name: 'k', folder, to }, (content) => writePrivate(path, content));
+  assert.ok(made.isKey);
   return path;
 }
 

@@ -6,6 +6,7 @@ import * as assert from 'uvu/assert';
 import { makePiece, makeRescueKey } from '../../api/rescue/pieces.ts';
 import { rescueSecret } from '../../api/rescue/rescue.ts';
 import { writePrivate } from '../../bus/atomic-file.ts';
+import { Folder } from '../../config/folder.ts';
 import { writeOperatorSeed } from '../../config/key-files.ts';
 import { readPublicRescueKey } from '../../config/rescue-key.ts';
 import { encodeShares } from '../../domain/sharing/polynomial.ts';
@@ -101,6 +102,14 @@ test('a piece that is refused leaves no note', async () => {
   await rejects(pieceOf(folderOf(script, 1, { versions: [] })), /has no share of it/);
   assert.not(fs.existsSync(join(folder, 'pieces')));
   await pieceOf(folder, { fingerprint: fingerprint.toUpperCase().replaceAll('-', ' ') });
+});
+
+test("given a machine's folder, it names the client's folder inside", async () => {
+  const machine = scratchFolder();
+  const inside = join(machine, 'actors', 'client-2');
+  fs.cpSync(folderOf(script, 2), inside, { recursive: true });
+  fs.writeFileSync(new Folder(machine).nkey('client-2'), '');
+  await rejects(pieceOf(machine), ({ message }) => message.includes(`such as ${inside}.`));
 });
 
 test('a public key survives mail, and a changed digit is noticed', () => {

@@ -58,7 +58,8 @@ test('wrong usage of `key` and `agent` exits 2, with the cause', async () => {
   for (const [line, cause] of [
     ['key new k', /--for/],
     ['key new k --for pgp', /ssh-login/],
-    ['key new k --for ssh-ca', /at least one principal/],
+    ['key new k --for ssh-ca', /at least one principal. Pass --principal/],
+    ['agent ssh-add -L', /unknown option '-L'.* put -- before/],
     ['key new k --for ssh-ca --principal a,b', /cannot be a principal/],
     ['key new k --for ssh-ca --principal a --max-validity soon', /Give a time/],
     ['key new k --for age --host', /only an ssh-ca key/],

@@ -69,7 +69,7 @@ test('get --wait waits for the approvals, which approve lists', async () => {
   const [id] = text.split(' ');
   const key = join(scratchFolder(), 'mine.key');
   copyFileSync(d.caller.dir.operatorKey('client-3'), key);
-  assertOneLine(await d.run(['approve', id]), 2, /say whose operator/);
+  assertOneLine(await d.run(['approve', id]), 2, /say whose operator.* for client-1, client-2/);
   assertOneLine(await d.run(['approve', '--as', 'client-1', '--yes']), 2, /give the id/);
   await d.ok(['approve', id, '--operator-key', key]);
   assert.equal(JSON.parse((await d.ok(['approve', '--json'])).text)[0].approvals, ['client-3']);

@@ -1,5 +1,6 @@
 // Folders that hold several members, or that learn of the founding late.
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { authorityPath } from '../../config/bus-address.ts';
@@ -53,6 +54,12 @@ test("a folder that is to host one deployment does not use up another's token", 
   assertOneLine(await machine.run(['join', tokens.alice]), 2, /belongs to another deployment/);
 });
 
+test('a folder that was founded before its `join` says how that came about', async () => {
+  const machine = deploymentAt();
+  await machine.ok(['init']);
+  assertOneLine(await machine.run(['join', tokens.alice]), 2, /before `join`.* move that folder/);
+});
+
 test("the host's folder and a folder with two tokens found a deployment", async () => {
   await alice.ok(['join', tokens.alice]);
   await host.ok(['join', tokens.bob]);
@@ -60,12 +67,36 @@ test("the host's folder and a folder with two tokens found a deployment", async 
   assert.not.ok(existsSync(clients.caller.dir.joining));
   await clients.up();
   await eventually(async () => (await host.status()).healthy);
+  assertOneLine(await clients.run(['put', 'key'], { input: 'x' }), 2, /on a machine that has one/);
   await host.ok(['put', 'key', '--reader', 'alice', '--reader', 'bob'], { input: 'shared' });
+});
+
+test('the host prints no error for a good join', () => {
+  assert.match(host.supervisor.stderr, /alice has joined/);
+  assert.not.match(host.supervisor.stderr, /TLS handshake error/);
 });
 
 test("the host's own dealer takes new keys by a token", async () => {
   await approve(await host.ok(['join', await invite(clients, 'dealer')]));
   await host.ok(['put', 'later', '--reader', 'alice'], { input: 'by new keys' });
+});
+
+test('commands pass over a member that is not yet in, or is being shut out', async () => {
+  const carol = deploymentAt();
+  const joined = await clients.ok(['join', await invite(host, 'carol')]);
+  await eventually(() => /does not accept the nkey of carol/.test(clients.supervisor.stderr));
+  await approve(joined);
+  await eventually(() => /carol: connected/.test(clients.supervisor.stderr), 60_000);
+  const replacing = await carol.ok(['join', await invite(host, 'carol')]);
+  assertOneLine(await carol.run(['list']), 1, /operators have not yet approved this member/);
+  await approve(replacing);
+  await eventually(async () => (await carol.run(['list'])).status === 0, 60_000);
+  await clients.ok(['list']);
+  const complaints = host.supervisor.stderr.replace(/:\d+ - cid:\d+/g, '').match(/^nats: .*/gm);
+  assert.ok(complaints.every((line, index) => line !== complaints[index - 1]));
+  await clients.down();
+  rmSync(join(clients.dir, 'actors', 'carol'), { recursive: true });
+  await clients.up();
 });
 
 test("tokens and logins go on when the host's first actor is shut out", async () => {
@@ -80,6 +111,7 @@ test('a founder that has run nothing since it joined follows the bus to a new ho
   const { text: token } = await clients.ok(['host', `127.0.0.1:${await lastingPort()}`]);
   const stranded = await alice.run(['list', '--timeout', '1s']);
   assert.match(stranded.stderr, /If the bus has moved, run `hushbus join`/);
+  assertOneLine(await bob.run(['list']), 1, /cannot reach NATS.* If the bus has moved/);
 
   assert.match((await alice.ok(['join', token])).stderr, /id is [0-9a-f]{64}\. Compare it/);
   await eventually(async () => (await alice.run(['get', 'key'])).text === 'shared', 60_000);
