@@ -137,7 +137,7 @@ export class Secrecy {
           throw new Violation('secrecy', `${message.by.name} sent a whole secret`);
         }
         for (const share of shares.filter(({ bytes }) => message.bytes.includes(bytes))) {
-          for (const party of holders) this.#checkKnows(party, share);
+          for (const party of holders) this.#checkKnows(party, share, message.by);
           this.#checkRelease(message, share);
         }
       }
@@ -152,10 +152,12 @@ export class Secrecy {
     this.#recoveries.set(toHex(key), [...(this.#recoveries.get(toHex(key)) ?? []), ...secrets]);
   }
 
-  #checkKnows(party, { secret, holder }) {
+  #checkKnows(party, { secret, holder }, sealer) {
     // A faulty client may give its own share to anyone, and whoever dealt a secret made its first.
     if (party.name === holder.name || this.#isFaulty(holder.name)) return;
-    if (!party.isThief && this.#deals.has(`${party.name} ${secret}`)) return;
+    // A thief has its victim's name, and dealt only what it sealed itself.
+    const isDealer = this.#deals.has(`${party.name} ${secret}`);
+    if (isDealer && (!party.isThief || party === sealer)) return;
     const asked = [...(this.#requests.get(party) ?? [])];
     if (asked.some((key) => this.#recoveries.get(key)?.includes(secret))) return;
     throw new Violation('secrecy', `${party.name} can read a share of ${holder.name}`);
