@@ -33,6 +33,12 @@ export function listed(items: readonly string[], conjunction: 'and' | 'or' = 'an
   return `${items.slice(0, -1).join(', ')} ${conjunction} ${items.at(-1)}`;
 }
 
+/** Any `count` of the items: "a, b or c", "2 of a, b and c", or "a and b" if it takes them all. */
+export function anyOf(count: number, items: readonly string[]): string {
+  if (count <= 1) return listed(items, 'or');
+  return count < items.length ? `${count} of ${listed(items)}` : listed(items);
+}
+
 export function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }

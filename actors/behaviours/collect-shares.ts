@@ -13,7 +13,7 @@ import {
   signShareRequest,
 } from '../../domain/sharing/share-request.ts';
 import type { Secret } from '../../domain/sharing/state.ts';
-import { listed, printable, quoted } from '../../domain/text.ts';
+import { anyOf, listed, printable, quoted } from '../../domain/text.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { within } from '../runtime/clock.ts';
 import { handshakesMs } from '../transport/channel/allowance.ts';
@@ -114,7 +114,7 @@ function tooFewShares(
   const others = [...seats.keys()].filter((name) => !answered.includes(name));
   const detail = remarks.map((remark) => ` ${remark}.`).join('');
   return new HushbusError(
-    `cannot ${secret.key ? 'use' : 'recover'} ${quoted(secret.name)}: ${answered.length} of the ${threshold} clients needed answered (${answered.join(', ') || 'none'}).${detail} Start ${listed(others, 'or')}, then try again.`,
+    `cannot ${secret.key ? 'use' : 'recover'} ${quoted(secret.name)}: ${answered.length} of the ${threshold} clients needed answered (${answered.join(', ') || 'none'}).${detail} Start ${anyOf(threshold - answered.length, others)}, then try again.`,
   );
 }
 

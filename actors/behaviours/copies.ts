@@ -8,7 +8,7 @@ import type { Revocation } from '../../domain/governance/state.ts';
 import { count, hash } from '../../domain/log/fields.ts';
 import { hashAt } from '../../domain/log/history.ts';
 import { copiesNeeded } from '../../domain/sharing/committee.ts';
-import { listed } from '../../domain/text.ts';
+import { anyOf } from '../../domain/text.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
 
@@ -60,7 +60,7 @@ export async function awaitCopies(
       ? `. That is made, but is not complete: ${count}, so the rest could still act as before`
       : `, but ${count}, so it could yet be lost with the bus`;
     throw new HushbusError(
-      `${news}${state}. Start ${listed([...silent], 'or')}.`,
+      `${news}${state}. Start ${anyOf(needed - asked + silent.size, [...silent])}.`,
       'failed',
       revocation && 'incomplete',
     );

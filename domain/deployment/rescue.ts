@@ -98,7 +98,9 @@ export function chooseDealing({ dealings, events }: Traced, { name, dealt }: Wan
     matchName(namesOf(dealt === undefined ? current : asked), name) ??
     matchName(namesOf(dealings), name);
   if (!match) {
-    const near = dealings[0] ? ` There is ${quoted(dealings[0].name)}.` : '';
+    const near = dealings[0]
+      ? ` There is ${quoted(dealings[0].name)}.`
+      : " `hushbus audit LOG` lists the secrets, given an actor's file `log`.";
     throw new HushbusError(
       `there is no secret named ${quoted(name)} in the ${events} events of the log.${near}`,
     );

@@ -119,7 +119,8 @@ function noteOn(state: State, name: string, isOnline: boolean | undefined): stri
   }
   if (isOnline && state.sharing.seats.get(name)?.away)
     return 'running, but has yet to report in the log';
-  if (!isOnline) return `start it, or if its folder is lost, run \`hushbus admit ${name}\``;
+  if (!isOnline)
+    return `start it, or if its folder is lost, run \`hushbus admit ${name}\` (\`invite\`, with tokens)`;
   return lacks.length > 0 ? `lacks ${lacks.length} of its shares` : undefined;
 }
 

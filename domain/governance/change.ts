@@ -192,8 +192,11 @@ export function describeProposal(
     return `${words}, which ${reach || 'is new'}`;
   }
   if (!present || !('size' in present)) return words;
-  if (present.key && (change.kind === 'delete' || change.kind === 'readers')) {
+  if (present.key && change.kind === 'delete') {
     return `${words}, which is a key for ${present.key.purpose}`;
+  }
+  if (present.key && change.kind === 'readers') {
+    return words.replace('the readers of', `the users of the ${present.key.purpose} key`);
   }
   if (change.kind !== 'replace') return words;
   return `${words}, destroying its present ${counted(present.size, 'byte')}`;

@@ -1,5 +1,5 @@
 import { isLeftBehind } from '../../log/level.ts';
-import { listed } from '../../text.ts';
+import { anyOf, listed } from '../../text.ts';
 import { quorum } from '../committee.ts';
 import type { Listing, SharingState } from '../state.ts';
 import { type Indices, type Job, type Plan, seatOf } from '../state.ts';
@@ -103,6 +103,7 @@ function indicesOf(state: SharingState, names: string[]): Indices {
 
 function tooFew(ready: string[], needed: number, everyone: Iterable<string>): string {
   const missing = [...everyone].filter((name) => !ready.includes(name));
-  const wayOut = missing.length > 0 ? `; start or repair ${listed(missing, 'or')}` : '';
+  const wayOut =
+    missing.length > 0 ? `; start or repair ${anyOf(needed - ready.length, missing)}` : '';
   return `${ready.length} of the ${needed} clients needed can take part (${listed(ready)})${wayOut}`;
 }
