@@ -5,7 +5,7 @@ import { needsLevel } from '../log/level.ts';
 import type { Refusal } from '../log/rule.ts';
 import { late, refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
-import { oldestIfFull, withEntry, withoutEntry } from '../maps.ts';
+import { filterValues, oldestIfFull, withEntry, withoutEntry } from '../maps.ts';
 import { checkSeated } from '../sharing/health-rules.ts';
 import { takesPart } from '../sharing/rounds/queue.ts';
 import { withoutApproval, withoutGrants } from './approvals.ts';
@@ -159,12 +159,20 @@ export function withProposal(
 ): GovernanceState {
   // The first release knows nothing of upgrades, so these must push out no other proposal.
   const isUpgrade = ({ kind }: Change) => kind === 'upgrade';
+  // A folder keeps only its newest card's keys, so approving an earlier card would shut it out.
+  const isSuperseded = (each: Proposal) =>
+    state.level >= 2 &&
+    each.proposer === proposer &&
+    each.change.kind === 'admit' &&
+    change.kind === 'admit' &&
+    each.change.card.name === change.card.name;
+  const standing = filterValues(state.proposals, (each) => !isSuperseded(each));
   const oldest = oldestIfFull(
-    state.proposals,
+    standing,
     maxOpenProposals,
     (each) => each.proposer === proposer && isUpgrade(each.change) === isUpgrade(change),
   );
-  const open = withoutEntry(state.proposals, oldest?.id ?? 0);
+  const open = withoutEntry(standing, oldest?.id ?? 0);
   const proposals = withEntry(open, id, {
     id,
     proposer,

@@ -69,14 +69,14 @@ test('a card that its token did not sign opens no proposal, and leaves the token
 
 test("a rival card's proposal ends with its approvals, once that name is admitted or removed", () => {
   const log = new ScriptedLog();
-  function nearlyApproved() {
-    const { position } = invite(log, 'carol', 'user').use();
+  function nearlyApproved(from = 'user-1') {
+    const { position } = invite(log, 'carol', 'user', { from }).use();
     for (const client of ['client-1', 'client-2']) log.approve(client, position);
     return position;
   }
   const other = invite(log, 'dave', 'user').use().position;
 
-  const [stolen, genuine] = [nearlyApproved(), nearlyApproved()];
+  const [stolen, genuine] = [nearlyApproved('client-1'), nearlyApproved()];
   assert.equal([...log.state.proposals.keys()], [other, stolen, genuine]);
   log.approve('client-3', genuine);
   assert.equal([...log.state.proposals.keys()], [other]);
@@ -222,6 +222,17 @@ test('level 1 refuses a card with a login, as the first release does', () => {
     change: { kind: 'admit', card },
   });
   assert.ok(log.approve('client-1', position, change).refusal);
+});
+
+test("a member's newer card for a name ends its own earlier proposal, and nobody else's", () => {
+  const log = new ScriptedLog();
+  const propose = (from) =>
+    log.write(from, {
+      type: 'change.proposed',
+      change: { kind: 'admit', card: log.card('user-1', 'user') },
+    }).position;
+  const [, others, newer] = ['dealer', 'client-1', 'dealer'].map(propose);
+  assert.equal([...log.state.proposals.keys()], [others, newer]);
 });
 
 test.run();
