@@ -6,7 +6,7 @@ import { text } from 'node:stream/consumers';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { installForAll, isRoot, service, serviceFolder } from '../support/accounts.ts';
-import { deploymentAt } from '../support/deployment.ts';
+import { deploymentAt, isRunning } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { lastingPort, tokensIn } from '../support/team.ts';
 import { canApplyLimits, settingIn, startUnderLimits } from '../support/unit-limits.ts';
@@ -65,6 +65,10 @@ limited(
       const got = await host.ok(['get', 'key', '--via-cascade', '--timeout', '1m'], installed);
       assert.is(got.text, 'the secret');
     } finally {
+      // Without strace the filtered calls all fail, so an actor that outlived it could not stop.
+      const { processes = {} } = await host.status().catch(() => ({}));
+      if (up.exitCode === null) process.kill(-up.pid, 'SIGSTOP');
+      for (const pid of Object.values(processes).filter(isRunning)) process.kill(pid, 'SIGKILL');
       if (up.exitCode === null) process.kill(-up.pid, 'SIGKILL');
       await ended;
     }
