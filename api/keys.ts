@@ -10,7 +10,7 @@ import { quoted } from '../domain/text.ts';
 import type { ProposingOptions } from './proposals.ts';
 import { proposeChange, proposersIn } from './proposals.ts';
 import type { Caller } from './requests.ts';
-import { allRoles, ask, localActors, requireLevel } from './requests.ts';
+import { allRoles, ask, findAfresh, localActors, requireLevel } from './requests.ts';
 
 /** Resolves once the public key is known. */
 export async function makeKey(caller: Caller, request: ArgumentOf<'key.new'>): Promise<KeyListing> {
@@ -34,11 +34,13 @@ export async function findKey(
   name: string,
   via = localActors(caller.dir, allRoles),
 ): Promise<KnownKey> {
-  const known = await ask(caller, via, 'keys', null);
-  const found = matchName(
-    known.map((each) => ({ ...each, name: each.listing.name })),
-    name,
-  );
+  const found = await findAfresh(caller, via, async () => {
+    const known = await ask(caller, via, 'keys', null);
+    return matchName(
+      known.map((each) => ({ ...each, name: each.listing.name })),
+      name,
+    );
+  });
   if (found) return found;
   throw new HushbusError(`there is no key named ${quoted(name)}. \`hushbus key list\` names them.`);
 }

@@ -130,3 +130,16 @@ export async function requireLevel(caller: Caller, via: readonly string[], neede
   const { level = 1 } = await ask(caller, via, 'committee', null);
   if (level < needed) throw new HushbusError(needsLevel(needed));
 }
+
+/** What `find` gives. Before it reports nothing, the actor reads on: the thing may be just made. */
+export async function findAfresh<T>(
+  caller: Caller,
+  actors: readonly string[],
+  find: () => Promise<T | undefined>,
+): Promise<T | undefined> {
+  const found = await find();
+  if (found !== undefined) return found;
+  // An actor of the first release does not know this request.
+  await ask(caller, actors, 'catchUp', null).catch(() => {});
+  return find();
+}

@@ -12,7 +12,7 @@ import { approximately, counted, listed, quoted } from '../domain/text.ts';
 import type { ProposingOptions } from './proposals.ts';
 import { approveHere, awaitDecisions, proposeChange, proposersIn } from './proposals.ts';
 import type { Caller } from './requests.ts';
-import { allRoles, ask, localActors } from './requests.ts';
+import { allRoles, ask, findAfresh, localActors } from './requests.ts';
 
 export interface PutOptions extends ProposingOptions {
   readonly reader?: string[];
@@ -231,7 +231,9 @@ async function requireAmong(
   listings: readonly SecretListing[],
   name: string,
 ): Promise<SecretListing> {
-  const secret = matchName(listings, name);
+  const secret =
+    matchName(listings, name) ??
+    (await findAfresh(caller, actors, () => lookUpSecret(caller, actors, name)));
   if (secret) return secret;
 
   // An actor of the first release does not know this request, and has no keys.

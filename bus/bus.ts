@@ -8,6 +8,8 @@ export interface Bus extends StoredLog, LiveMessages {
   readonly problem?: string | undefined;
   /** Tries each server, unless it did within `maxAgeMs`. It takes seconds at most, and does not throw. */
   surveyServers?(maxAgeMs: number): Promise<ServerSurvey>;
+  /** The sequence of the last message that is stored now. Throws if the bus does not tell. */
+  lastSequence?(timeoutMs: number): Promise<number>;
   close(): Promise<void>;
 }
 

@@ -104,6 +104,10 @@ export class NatsBus implements Bus {
     return state.messages < state.last_seq;
   }
 
+  async lastSequence(timeoutMs: number): Promise<number> {
+    return (await streamInfo(await this.#link.connected(timeoutMs))).state.last_seq;
+  }
+
   append(record: Uint8Array): Promise<void> {
     return this.#write((session) => {
       const parts = this.#partsOf(record, partBytes);

@@ -18,6 +18,7 @@ export function commonHandlers(actor: Actor, settings: Settings): Handlers {
   return {
     ...proposalHandlers(actor),
     list: async (filter) => listSecrets(actor.state, filter?.like),
+    catchUp: (_, { signal }) => actor.catchUp(signal).then(() => null),
     renew: (_, context) => renew(actor, context),
     verify: (_, context) => verify(actor, settings, context),
     corrupt: (client, context) => corrupt(actor, settings, client, context),

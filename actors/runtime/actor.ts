@@ -27,6 +27,9 @@ import type { World } from './world.ts';
 import { WriteGate } from './write-gate.ts';
 import { Writer } from './writer.ts';
 
+const reconnectMs = 1000;
+const catchUpMs = 15_000;
+
 const lastEventsMs = 1000;
 /** A flood of records must not keep behaviours from ever running. */
 const stepEvery = 256;
@@ -240,6 +243,12 @@ export class Actor {
   /** True once `holds`, or false after `ms`. It is asked after each record, and on `notify`. */
   until(holds: () => unknown, signal: AbortSignal, ms?: number): Promise<boolean> {
     return this.#conditions.until(holds, signal, ms);
+  }
+
+  /** Reads what the bus holds now, or gives up after a while. A reader can lag and not know it. */
+  async catchUp(signal: AbortSignal): Promise<void> {
+    const last = await this.world.bus.lastSequence?.(reconnectMs).catch(() => undefined);
+    if (last) await this.until(() => this.#follower.end >= last || this.fork, signal, catchUpMs);
   }
 
   notify(): void {

@@ -54,6 +54,11 @@ export class Follower {
     this.#place = copy.resumeFrom;
   }
 
+  /** The bus's sequence when it last had read all that there was. */
+  get end(): number {
+    return this.#end;
+  }
+
   get junk(): JunkCount {
     return this.#place.junk;
   }

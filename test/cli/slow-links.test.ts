@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { prepareRecovery } from '../../api/secrets.ts';
 import { distantDeployment } from '../support/distant-deployment.ts';
 import { eventually } from '../support/eventually.ts';
 
@@ -52,6 +53,21 @@ test('an audit reads records that outlast its --timeout, and finds no round time
   const { text } = await d.ok(['log', 'show', '--json', '--timeout', '3s']);
   assert.match(text, '"round.acknowledged"');
   assert.not.match(text, '"round.timed-out"');
+});
+
+test('a reader that lags reads on, before it says that a new secret does not exist', async () => {
+  const flags = ['--clients', 3, '--threshold', 2, '--mixes', 0];
+  const lagging = await distantDeployment(flags, fast, { 'user-1': fast });
+  try {
+    await lagging.put('old', small);
+    await lagging.get('old');
+    lagging.reshape({ delayMs: 1500 }, ['user-1']);
+    await lagging.put('new', small);
+    const { secret } = await prepareRecovery({ ...lagging.caller, as: 'user-1' }, 'new');
+    assert.is(secret.name, 'new');
+  } finally {
+    await lagging.stop();
+  }
 });
 
 test.run();

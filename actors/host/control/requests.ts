@@ -32,6 +32,7 @@ export const requests = {
   verify: takes(nothing).gives<Status>(),
   corrupt: takes(text).gives<number>(),
   checkpoint: takes(nothing).gives<{ name: string; events: number; length: number }>(),
+  catchUp: takes(nothing).gives<null>(),
   secretId: takes(text).gives<number>(),
   readersOf: takes(text).gives<readonly string[]>(),
   committee: takes(nothing).gives<Committee>(),
