@@ -32,6 +32,10 @@ export const slowFiles = [
   'cli/rescue.test.ts',
   'cli/members.test.ts',
   'cli/groups.test.ts',
+  'cli/up.test.ts',
+  'simulation/blame.test.ts',
+  'cli/slips.test.ts',
+  'simulation/crashes.test.ts',
   'cli/status.test.ts',
   'cli/usage.test.ts',
   'harness/harness.test.ts',
@@ -62,11 +66,7 @@ export const slowFiles = [
 
 /** `npm test` starts with these. Any file that is in neither list follows them. */
 export const longFiles = [
-  'cli/up.test.ts',
   'cli/secrets.test.ts',
-  'cli/slips.test.ts',
-  'simulation/blame.test.ts',
-  'simulation/crashes.test.ts',
   'fixtures.test.ts',
   'cli/channel-tcp.test.ts',
   'simulation/clocks.test.ts',
