@@ -12,8 +12,8 @@ export interface Deed {
   readonly text: string;
 }
 
-/** The outcomes that matter if they are lost. `enacted` covers deletions and revocations. */
-const notableKinds = new Set([
+/** Losing one of these undoes something that a command reported as done. */
+export const weightyKinds = new Set([
   'dealt',
   'generated',
   'renewed',
@@ -21,6 +21,11 @@ const notableKinds = new Set([
   'enacted',
   'withdrawn',
   'frozen',
+]);
+
+/** The outcomes that matter if they are lost. `enacted` covers deletions and revocations. */
+const notableKinds = new Set([
+  ...weightyKinds,
   'alarm',
   'blamed',
   'muted',

@@ -8,7 +8,7 @@ import { isValidShare } from '../sharing/commitments.ts';
 import { labelOf } from '../sharing/held-shares.ts';
 import { decodeShares } from '../sharing/polynomial.ts';
 import type { Seat, Secret } from '../sharing/state.ts';
-import type { Branch, Deed } from './branch.ts';
+import { type Branch, type Deed, weightyKinds } from './branch.ts';
 import type { State } from './state.ts';
 
 /** A history that no copy continues. */
@@ -52,17 +52,6 @@ export interface Judgement {
   /** Members that have, or may have, erased the key by which this side knows them. */
   readonly keyless: readonly string[];
 }
-
-/** Losing one of these undoes something that a command reported as done. */
-const weightyKinds = new Set([
-  'dealt',
-  'generated',
-  'renewed',
-  'reshared',
-  'enacted',
-  'withdrawn',
-  'frozen',
-]);
 
 export function judgeSide(
   side: Side,
