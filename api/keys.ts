@@ -34,13 +34,14 @@ export async function findKey(
   name: string,
   via = localActors(caller.dir, allRoles),
 ): Promise<KnownKey> {
-  const found = await findAfresh(caller, via, async () => {
+  const find = async () => {
     const known = await ask(caller, via, 'keys', null);
     return matchName(
       known.map((each) => ({ ...each, name: each.listing.name })),
       name,
     );
-  });
+  };
+  const found = (await find()) ?? (await findAfresh(caller, via, find));
   if (found) return found;
   throw new HushbusError(`there is no key named ${quoted(name)}. \`hushbus key list\` names them.`);
 }

@@ -131,14 +131,12 @@ export async function requireLevel(caller: Caller, via: readonly string[], neede
   if (level < needed) throw new HushbusError(needsLevel(needed));
 }
 
-/** What `find` gives. Before it reports nothing, the actor reads on: the thing may be just made. */
+/** A second look for something that was not found. The actor reads on first: it may be just made. */
 export async function findAfresh<T>(
   caller: Caller,
   actors: readonly string[],
   find: () => Promise<T | undefined>,
 ): Promise<T | undefined> {
-  const found = await find();
-  if (found !== undefined) return found;
   // An actor of the first release does not know this request.
   await ask(caller, actors, 'catchUp', null).catch(() => {});
   return find();
