@@ -77,7 +77,7 @@ export function startActor(
     actor,
     handlers: {
       ...Object.fromEntries(guarded),
-      status: (_, { signal }) => observeStatus(actor, signal),
+      status: (_, { signal }) => actor.attentively(() => observeStatus(actor, signal)),
     },
     // A fork or a halt leaves it running, so that it can be asked what is wrong.
     ready: async () =>
@@ -139,7 +139,7 @@ function inStep(actor: Actor, name: string, run: Handler): Handler {
   const isStopped = () => actor.replay.halt ?? (isForFreeze ? undefined : actor.fork);
   const stuck = () => new HushbusError(`${actor.name} cannot go on: ${actor.trouble}`);
 
-  return async (args, context) => {
+  const perform: Handler = async (args, context) => {
     try {
       while (!isInStep()) {
         const { breaks } = actor;
@@ -156,4 +156,5 @@ function inStep(actor: Actor, name: string, run: Handler): Handler {
       throw cause ? new HushbusError(`time ran out: ${cause}. See \`hushbus status\`.`) : error;
     }
   };
+  return (args, context) => actor.attentively(() => perform(args, context));
 }

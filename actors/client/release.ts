@@ -14,7 +14,7 @@ import type { ShareStore } from './share-store.ts';
 
 /** Answers a reader's request for shares, or hands it to `uses`. No share leaves by any other way. */
 export function releaser(actor: Actor, store: ShareStore, uses: KeyUses): AnswerPrivately {
-  return async (peer, bytes, signal) => {
+  const answer: AnswerPrivately = async (peer, bytes, signal) => {
     try {
       const request = openShareRequest(actor.world.crypto, bytes);
       if (request?.client !== actor.name) throw new HushbusError('the request is malformed');
@@ -25,6 +25,7 @@ export function releaser(actor: Actor, store: ShareStore, uses: KeyUses): Answer
       return encode(declined(causeOf(error)));
     }
   };
+  return (...request) => actor.attentively(() => answer(...request));
 }
 
 async function release(

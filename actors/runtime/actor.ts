@@ -85,16 +85,18 @@ export class Actor {
     const state = () => this.state;
     this.live = new SignedLive(world, state, () => this.signer ?? this.keyring.signers[0]);
     this.renewal = new RenewalTimer(this, settings, role === 'client');
-    const report = () => ({
-      trouble: this.trouble,
-      concern: this.#behaviours.map((each) => each.concern?.()).find(Boolean),
-      overdueMs: this.renewal.overdueMs,
-    });
+    const report = () => {
+      // Others decide by its head whether the bus has the whole log.
+      this.#follower.deferral.release();
+      const { position, hash } = replay;
+      const concern = this.#behaviours.map((each) => each.concern?.()).find(Boolean);
+      return { position, hash, trouble: this.trouble, concern, overdueMs: this.renewal.overdueMs };
+    };
     // A client that runs on demand serves no share, so it must count as stopped.
     const isSilent = role === 'client' && settings.isOnDemand;
     this.presence = new Presence(world, replay, this.live, conditions, report, isSilent);
     this.patience = new Patience(world, replay, this.presence, conditions, stopping);
-    this.#follower = new Follower(world, copy, conditions, {
+    this.#follower = new Follower(world, role, copy, conditions, stopping, {
       entry: (entry) => this.#hear(entry),
       settled: () => this.#scheduler.run(),
       failed: (error) => this.#fail(error),
@@ -187,7 +189,7 @@ export class Actor {
       ...behaviours,
     ];
     this.#scheduler.open(this.#behaviours);
-    this.#follower.run(this.stopping).catch(this.#fail);
+    this.#follower.run().catch(this.#fail);
     this.#gate
       .keep(this.stopping, () => this.#scheduler.run())
       .catch((error) => this.stopping.aborted || this.#fail(error));
@@ -196,6 +198,7 @@ export class Actor {
   async stop(): Promise<void> {
     if (this.stopping.aborted) return;
     this.#scheduler.close();
+    this.#follower.deferral.release();
     const lastEvents = this.#behaviours.flatMap((behaviour) => behaviour.lastEvent?.() ?? []);
     if (this.#mayWrite()) {
       await within(this.world.clock, lastEventsMs, this.stopping, (signal) =>
@@ -211,12 +214,17 @@ export class Actor {
 
   /** Resolves once the event has taken effect. Throws RefusedError if the log does not allow it. */
   write(event: Event, signal = this.stopping): Promise<Entry> {
-    return this.#writer.write(event, signal);
+    return this.attentively(() => this.#writer.write(event, signal));
   }
 
   /** The same, for a record that is already signed. */
   relay(record: Uint8Array, signal = this.stopping): Promise<Entry> {
-    return this.#writer.relay(record, signal);
+    return this.attentively(() => this.#writer.relay(record, signal));
+  }
+
+  /** Runs `work` on all the records that have arrived, and reads each new one at once until it ends. */
+  attentively<T>(work: () => Promise<T>): Promise<T> {
+    return this.#follower.deferral.suspended(work);
   }
 
   /** Ends the process, for a change that it can take in only by starting again. */

@@ -1,8 +1,11 @@
 import type { Cursor, Delivery } from '../../bus/bus.ts';
 import { sameBytes } from '../../domain/bytes.ts';
 import type { Entry } from '../../domain/deployment/entry.ts';
+import { isRoutine } from '../../domain/deployment/routine.ts';
 import { sizeLimit } from '../../domain/deployment/size-limit.ts';
 import { frameHeadBytes } from '../../domain/log/log-file.ts';
+import type { Role } from '../../domain/log/roster.ts';
+import { Deferral } from './deferral.ts';
 import { DamagedCopyError, type LogCopy, type Place, startOfLog } from './log-copy.ts';
 import type { JunkCount } from './snapshot.ts';
 import { causeOf } from './trouble.ts';
@@ -35,6 +38,7 @@ export class Follower {
   problem: string | undefined;
   /** Set while the bus holds a history that contradicts the copy. */
   fork: string | undefined;
+  readonly deferral: Deferral;
 
   #place: Place;
   #end = 0;
@@ -44,14 +48,24 @@ export class Follower {
   #endsInJunk = false;
   #recentJunk = { records: 0, bytes: 0, since: Number.NEGATIVE_INFINITY };
   #cancelRestore = () => {};
+  /** Ends the present reading of the bus, with the cause. */
+  #reading = new AbortController();
 
   constructor(
     private readonly world: World,
+    role: Role,
     private readonly copy: LogCopy,
     private readonly conditions: Conditions,
+    private readonly stopping: AbortSignal,
     private readonly events: FollowerEvents,
   ) {
     this.#place = copy.resumeFrom;
+    this.deferral = new Deferral(
+      world.clock,
+      (record) => this.inStep && isRoutine(copy.replay.state, role, record),
+      (delivery) => this.#takeOrGiveUp(delivery),
+    );
+    stopping.addEventListener('abort', () => this.#reading.abort(stopping.reason));
   }
 
   /** The bus's sequence when it last had read all that there was. */
@@ -70,25 +84,20 @@ export class Follower {
     return isRecent && (records > junkWarning.records || bytes > junkWarning.bytes);
   }
 
-  async run(signal: AbortSignal): Promise<void> {
-    const { bus, logger } = this.world;
+  async run(): Promise<void> {
+    const { stopping } = this;
     const { replay } = this.copy;
-    const limitFor = (head: Uint8Array) =>
-      Math.max(alwaysGatheredBytes, sizeLimit(replay.state, this.#place.position + 1, head));
-    while (!signal.aborted && !replay.halt) {
+    while (!stopping.aborted && !replay.halt) {
       try {
-        for await (const delivery of bus.follow(this.#place.cursor, signal, limitFor)) {
-          if (!signal.aborted) this.#take(delivery, signal);
-          if (replay.halt) break;
-        }
+        await this.#follow();
       } catch (error) {
         if (error instanceof DamagedCopyError) return this.events.failed(error);
-        if (!signal.aborted && !replay.halt) this.#complain(causeOf(error));
+        if (!stopping.aborted && !replay.halt) this.#complain(causeOf(error));
       }
       this.#fallOut();
-      await this.conditions.until(() => false, signal, retryMs).catch(() => {});
+      await this.conditions.until(() => false, stopping, retryMs).catch(() => {});
     }
-    if (replay.halt) logger.error(`HALTED: ${replay.halt}`);
+    if (replay.halt) this.world.logger.error(`HALTED: ${replay.halt}`);
   }
 
   /** A failure costs only time, at the next start. */
@@ -103,11 +112,43 @@ export class Follower {
     }
   }
 
-  #take(delivery: Delivery, signal: AbortSignal): void {
+  async #follow(): Promise<void> {
+    const { replay } = this.copy;
+    const { deferral } = this;
+    this.#reading = new AbortController();
+    const { signal } = this.#reading;
+    const limitFor = (head: Uint8Array) => {
+      // The limit depends on every record before this one.
+      deferral.release();
+      return Math.max(alwaysGatheredBytes, sizeLimit(replay.state, this.#place.position + 1, head));
+    };
+
+    try {
+      for await (const delivery of this.world.bus.follow(this.#place.cursor, signal, limitFor)) {
+        deferral.add(delivery);
+        if (replay.halt || signal.aborted) break;
+      }
+    } finally {
+      // The bus may be about to lose what waits.
+      deferral.release();
+      signal.throwIfAborted();
+    }
+  }
+
+  /** After a failure, the rest is read from the bus again. */
+  #takeOrGiveUp(delivery: Delivery): void {
+    try {
+      if (!this.#reading.signal.aborted) this.#take(delivery);
+    } catch (error) {
+      this.#reading.abort(error);
+    }
+  }
+
+  #take(delivery: Delivery): void {
     this.#cancelRestore();
     this.#isAtEnd = delivery.kind === 'end';
     if (delivery.kind === 'record') this.#read(delivery.record, delivery.cursor);
-    else if (delivery.kind === 'end') this.#reachEnd(delivery, signal);
+    else if (delivery.kind === 'end') this.#reachEnd(delivery);
     else if (delivery.kind === 'oversized') this.#skip(delivery.cursor, delivery.bytes);
     else this.#startOver();
   }
@@ -120,7 +161,7 @@ export class Follower {
     this.#fallOut();
   }
 
-  #reachEnd(delivery: Extract<Delivery, { kind: 'end' }>, signal: AbortSignal): void {
+  #reachEnd(delivery: Extract<Delivery, { kind: 'end' }>): void {
     const moved = delivery.sequence !== this.#end || this.restoredAt === undefined;
     // Junk must not make a restoration look finished.
     if (!delivery.restoring && !this.#endsInJunk) this.restoredAt = undefined;
@@ -132,7 +173,7 @@ export class Follower {
       this.world.logger.warn('the bus has its whole copy of the log again');
     this.#sawLoss &&= !this.inStep;
     this.keepSnapshot();
-    this.#planRestore(signal);
+    this.#planRestore();
     this.conditions.notify();
     this.events.settled();
   }
@@ -183,28 +224,28 @@ export class Follower {
   }
 
   /** Everyone who has the missing records may put them back. Waiting in turn avoids a scramble. */
-  #planRestore(signal: AbortSignal): void {
+  #planRestore(): void {
     if (this.inStep || this.fork || this.#isRestoring || !this.#isAtEnd) return;
     const { name, clock } = this.world;
     const { seats } = this.copy.replay.state.sharing;
     const turn = seats.has(name) ? [...seats.keys()].indexOf(name) : seats.size;
     this.#cancelRestore = clock.after(Math.min(20 + 40 * turn, 1000), async () => {
       this.#isRestoring = true;
-      await this.#restore(signal).catch((error) => {
+      await this.#restore().catch((error) => {
         if (error instanceof DamagedCopyError) this.events.failed(error);
         else this.#complain(`cannot restore the log: ${causeOf(error)}`);
       });
       this.#isRestoring = false;
-      if (!signal.aborted) this.#planRestore(signal);
+      if (!this.stopping.aborted) this.#planRestore();
     });
   }
 
-  async #restore(signal: AbortSignal): Promise<void> {
-    const { breaks } = this;
+  async #restore(): Promise<void> {
+    const { breaks, stopping } = this;
     let { offset } = this.#place;
     let after: number | undefined = this.#end;
     const end = this.copy.replay.progress.offset;
-    while (after !== undefined && offset < end && breaks === this.breaks && !signal.aborted) {
+    while (after !== undefined && offset < end && breaks === this.breaks && !stopping.aborted) {
       const record = this.copy.recordAt(offset);
       after = await this.world.bus.restore(record, after);
       offset += frameHeadBytes + record.length;

@@ -38,7 +38,8 @@ export function fitsSizeLimit(
   return record.length <= sizeLimit(state, position, record);
 }
 
-function typeIn(record: Uint8Array): string {
+/** The type that a record claims, read from its first bytes and not verified. */
+export function typeIn(record: Uint8Array): string {
   const head = asBuffer(record).subarray(0, headBytes);
   const event = head.indexOf(eventKey, bodyOffset);
   const key = event + eventKey.length + 1;
