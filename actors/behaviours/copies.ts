@@ -11,20 +11,47 @@ import { copiesNeeded } from '../../domain/sharing/committee.ts';
 import { anyOf } from '../../domain/text.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
+import { causeOf } from '../runtime/trouble.ts';
 
-const firstWaitMs = 5;
+const questionSchema = v.object({ position: count, hash });
+type Question = v.InferOutput<typeof questionSchema>;
+
+const firstWaitMs = 100;
 const longestWaitMs = 500;
 
-/** A client says, when asked, that its copy of the log is durable up to a given hash. */
+/**
+ * A client says, when asked, that its copy of the log is durable up to a given hash. The question
+ * often comes just before the record that it is about, so each asker's latest waits for that.
+ */
 export function confirmsCopy(actor: Actor): Behaviour {
-  const question = v.object({ position: count, hash });
+  const waiting = new Map<string, AbortController>();
+
+  async function confirm(from: string, asked: Question, signal: AbortSignal): Promise<void> {
+    const hasRead = () => actor.replay.position >= asked.position;
+    if (!hasRead()) await actor.until(hasRead, signal, longestWaitMs);
+    const own = hashAt(actor.replay.progress.history, asked.position);
+    if (!own || !sameBytes(own, asked.hash)) return;
+    actor.copy.sync();
+    actor.live.send(from, 'copy.kept', own);
+  }
+
+  const stopListening = actor.live.listen('copy.ask', questionSchema, (from, asked) => {
+    const latest = new AbortController();
+    waiting.get(from)?.abort();
+    waiting.set(from, latest);
+    actor
+      .attentively(() => confirm(from, asked, latest.signal))
+      .catch((error: unknown) => {
+        if (!latest.signal.aborted)
+          actor.world.logger.warn(`cannot confirm its copy: ${causeOf(error)}`);
+      });
+  });
+
   return {
-    stop: actor.live.listen('copy.ask', question, (from, asked) => {
-      const own = hashAt(actor.replay.progress.history, asked.position);
-      if (!own || !sameBytes(own, asked.hash)) return;
-      actor.copy.sync();
-      actor.live.send(from, 'copy.kept', own);
-    }),
+    stop() {
+      stopListening();
+      for (const each of waiting.values()) each.abort();
+    },
   };
 }
 
