@@ -11,6 +11,7 @@ import { quoted } from '../../domain/text.ts';
 import type { RequestContext } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { awaitCopies } from './copies.ts';
+import { throttled } from './progress.ts';
 
 /** How long a command waits for clients that the log says are away. They may be restarting. */
 export const missingClientsMs = 3000;
@@ -43,6 +44,7 @@ export async function watchingJobs<T>(
   work: (endOf: (job: number) => Promise<string[]>) => Promise<T>,
 ): Promise<T> {
   const ends = new Map<number, Outcome[]>();
+  const show = throttled(actor.world.clock, progress);
   const stop = actor.onEntry(({ outcomes }) => {
     for (const { ends: job } of outcomes) {
       if (job && !ends.has(job))
@@ -51,7 +53,7 @@ export async function watchingJobs<T>(
           outcomes.filter((each) => each.ends === job),
         );
     }
-    progress(waitingFor(actor.state) ?? '');
+    show(waitingFor(actor.state) ?? '');
   });
 
   return work(async (job) => {

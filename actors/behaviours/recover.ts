@@ -25,6 +25,7 @@ import { type Collection, collect, Experience, requireHolders } from './collect-
 import { Endings } from './endings.ts';
 import { findSecret } from './jobs.ts';
 import { recovering } from './methods.ts';
+import { throttled } from './progress.ts';
 import { propose } from './proposals.ts';
 import { keyUseHandlers } from './use-key.ts';
 
@@ -190,7 +191,10 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
       return { recovery, secret, bad, end };
     });
 
-    const progress = (text: string) => tickets.length === 1 && tickets[0]?.item.progress(text);
+    const progress = throttled(
+      clock,
+      (text) => tickets.length === 1 && tickets[0]?.item.progress(text),
+    );
     await collect({ ...collectionFor(key), ask, progress }, recovering(actor), wanted, signal);
   }
 
