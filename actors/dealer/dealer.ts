@@ -39,7 +39,7 @@ const termsBytes = 200;
 export function dealer(actor: Actor): Responder {
   const { world } = actor;
   /** `job` is unknown while the request is on its way. */
-  let dealing: { scalars: Share[]; job?: number } | undefined;
+  let dealing: { scalars: Share[]; commitments: Uint8Array[]; job?: number } | undefined;
   let contribution: { attempt: number; event: Event } | undefined;
 
   const batcher = new Batcher<Put, ResultOf<'put'>>(world.clock, {
@@ -93,7 +93,10 @@ export function dealer(actor: Actor): Responder {
       one && deals.length === 1
         ? { type: 'deal.requested', ...one, replaces }
         : { type: 'deals.requested', deals };
-    const current: typeof dealing = { scalars: sound.map(({ scalar }) => scalar) };
+    const current: typeof dealing = {
+      scalars: sound.map(({ scalar }) => scalar),
+      commitments: deals.map(({ commitment }) => commitment),
+    };
     dealing = current;
     try {
       const texts = await watchingJobs(
@@ -137,7 +140,7 @@ export function dealer(actor: Actor): Responder {
         const polynomials = choosePolynomials(world, attempt, dealing.scalars);
         contribution = {
           attempt: attempt.id,
-          event: finish(contribute(world, attempt, polynomials)),
+          event: finish(contribute(world, attempt, polynomials, dealing.commitments)),
         };
       }
       return contribution.event;

@@ -71,10 +71,12 @@ export function finish<T>(work: Work<T>): T {
   }
 }
 
+/** `constants` are the commitments to the polynomials' constants, if the caller has made them. */
 export function* contribute(
   me: Participant,
   attempt: Attempt,
   polynomials: Polynomial[],
+  constants: readonly Uint8Array[] = [],
 ): Work<RoundEvent> {
   const sealed = [];
   for (const [to, index] of attempt.recipients) {
@@ -90,8 +92,9 @@ export function* contribute(
   }
 
   const points = [];
-  for (const polynomial of polynomials) {
-    points.push(...polynomial.map((coefficient) => commit(me.crypto, coefficient)));
+  for (const [k, polynomial] of polynomials.entries()) {
+    for (const [degree, coefficient] of polynomial.entries())
+      points.push((degree === 0 && constants[k]) || commit(me.crypto, coefficient));
     yield;
   }
   return {
