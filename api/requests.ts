@@ -38,7 +38,7 @@ export const allRoles: readonly Role[] = [...askingRoles, 'dashboard', 'mix'];
 /** The actors in this folder that have one of these roles, in the order of the roles. */
 export function localActors(dir: Folder, roles: readonly Role[]): string[] {
   dir.requireDeployment();
-  const names = roles.flatMap((role) => dir.localActorsIn(role));
+  const names = dir.localActorsIn(...roles);
   if (names.length > 0) return names;
   dir.requireReadable();
   throw new HushbusError(

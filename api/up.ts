@@ -146,7 +146,7 @@ class FolderRun {
   #start(name: string): Promise<string | undefined> {
     const { dir } = this.options;
     const args = ['run', name, '--dir', dir.root];
-    const inCascade = [...dir.localActorsIn('mix'), ...dir.localActorsIn('user')].includes(name);
+    const inCascade = dir.localActorsIn('mix', 'user').includes(name);
     const flags = inCascade ? cascadeFlags() : [];
     const hear = (news: string) => this.#notice(`${name}: ${news}`);
     return this.#supervisor.start(name, () => launchActor(name, this.script, args, hear, flags));

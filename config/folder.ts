@@ -109,12 +109,14 @@ export class Folder {
   }
 
   /**
-   * Those with this role. It reads only that line of the cards that hushbus wrote here, so that
+   * Those with these roles, in order. It reads only that line of the cards written here, so that
    * commands load no parser, and one damaged card stops no other actor.
    */
-  localActorsIn(role: Role): string[] {
-    const hasRole = (card: string) => this.#roleLineOf(card) === `role = "${role}"`;
-    return this.localActors().filter((name) => hasRole(this.card(name)));
+  localActorsIn(...roles: Role[]): string[] {
+    const names = this.localActors();
+    const hasRole = (name: string, role: Role) =>
+      this.#roleLineOf(this.card(name)) === `role = "${role}"`;
+    return roles.flatMap((role) => names.filter((name) => hasRole(name, role)));
   }
 
   /** Throws if this account cannot tell. */
