@@ -38,6 +38,19 @@ function getMs(deployment) {
   });
 }
 
+/** The time of a renewal, and of each `get` meanwhile. Half a second passes between those. */
+async function renewalAmidGets(deployment) {
+  await getMs(deployment);
+  // Clients hold back a renewal that closely follows the last one, if a recovery is open.
+  await sleep(5000);
+  let ms;
+  const renewing = renewalMs(deployment).then((result) => (ms = result));
+  const waits = [];
+  while (!ms) waits.push(await getMs(deployment).finally(() => sleep(500)));
+  await renewing;
+  return { ms, waits };
+}
+
 async function largestMegabytes(deployment) {
   const { nats: _, ...actors } = (await deployment.status()).processes;
   return Math.max(...Object.values(actors).map((pid) => megabytesOf(pid, 'VmHWM')));
@@ -61,16 +74,10 @@ const parts = {
   'ten-thousand': () =>
     withDeployment(undefined, [], async (deployment) => {
       await fill(deployment, 0, 1000);
-      const peer = await medianOf(3, () => renewalMs(deployment));
+      const peer = await medianOf(3, async () => (await renewalAmidGets(deployment)).ms);
       const peerMegabytes = await largestMegabytes(deployment);
       await fill(deployment, 1000, 10_000);
-      await getMs(deployment);
-
-      let ms;
-      const renewing = renewalMs(deployment).then((result) => (ms = result));
-      const waits = [];
-      while (!ms) waits.push(await getMs(deployment).finally(() => sleep(500)));
-      await renewing;
+      const { ms, waits } = await renewalAmidGets(deployment);
       report('Renewal of 10,000 secrets beside 1,000, ms', ms, { peer, atMost: 11 });
       report('The same: the largest actor, peak MB', await largestMegabytes(deployment), {
         peer: peerMegabytes,

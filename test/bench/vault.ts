@@ -7,15 +7,18 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { longestDeferralMs } from '../../actors/runtime/deferral.ts';
 import { openSecrets } from '../../dist/api/index.js';
 import { deploymentAt, mainScript } from '../support/deployment.ts';
-import { inTurns, medianOf, megabytesOf, report, timed } from './measure.ts';
+import { cpuMsOf, inTurns, medianOf, megabytesOf, report, timed } from './measure.ts';
 import { startVault } from './vault-peer.ts';
 
 // With this set, Node parses the certificates at every start, which takes longer than a `get`.
 delete process.env.NODE_EXTRA_CA_CERTS;
 
 const atOnce = 32;
+/** After each sample, so that no work that actors have put off falls into the next one. */
+const settleMs = 3 * longestDeferralMs;
 const value = randomBytes(300).toString('base64');
 const only = process.argv[2] ?? '';
 let count = 0;
@@ -62,20 +65,84 @@ async function perSecond(work, ms) {
 
 async function compare(work, turns, samplers, target) {
   if (!work.includes(only)) return;
-  // The first two turns warm both up. After each sample, the machine is left to finish its work.
-  const settled = samplers.map(
-    (sample) => () => sample().finally(() => sleep(turns > 10 ? 30 : 300)),
-  );
-  await inTurns(2, settled);
+  const settled = samplers.map((sample) => () => sample().finally(() => sleep(settleMs)));
   const [own, peer] = await inTurns(turns, settled);
   report(`Beside Vault: ${work}`, own, { peer, ...target });
 }
 
 const both = (sampler) => [ours, theirs].map((store) => () => sampler(store));
 
+async function repeat(times, work) {
+  for (let k = 0; k < times; k++) await work();
+}
+
+async function compareOneAtATime(when, targets) {
+  await compare(
+    `\`get\`, the whole command, ${when}, ms`,
+    21,
+    [
+      () => timed(() => hushbus(['get', 'key-0']).then(checked)),
+      () => timed(() => vaultCommand(['get', '-field=value', 'secret/key-0']).then(checked)),
+    ],
+    { atMost: targets?.getCommand },
+  );
+  await compare(
+    `\`put\`, the whole command, ${when}, ms`,
+    21,
+    [
+      () => timed(() => hushbus(['put', `new-${count++}`], value)),
+      () => timed(() => vaultCommand(['put', `secret/new-${count++}`, 'value=-'], value)),
+    ],
+    { atMost: targets?.putCommand },
+  );
+  await compare(
+    `\`get\` from a program, ${when}, ms`,
+    5,
+    both((store) => medianOf(50, () => timed(() => store.get('key-0').then(checked)))),
+    { atMost: targets?.get },
+  );
+}
+
+/** What one `get` in a run of them adds to the log, and takes of each kind of process. */
+async function reportCostOfGet(gets) {
+  const { processes } = await deployment.status();
+  const pids = { ...processes, caller: process.pid };
+  const logBytes = () => statSync(join(deployment.dir, 'actors/client-1/log')).size;
+  const cpuMs = () => Object.values(pids).map(cpuMsOf);
+  await ours.get('key-0');
+  await sleep(settleMs);
+  const before = { bytes: logBytes(), cpuMs: cpuMs() };
+  await repeat(gets, () => ours.get('key-0'));
+  await sleep(settleMs);
+
+  const used = cpuMs().map((ms, k) => [Object.keys(pids)[k], (ms - before.cpuMs[k]) / gets]);
+  const bytes = (logBytes() - before.bytes) / gets;
+  report('Log growth for one `get`, one at a time, bytes', bytes, { atMost: 3000 });
+  const kinds = {
+    'the reader': /^user-1$/,
+    'the three clients that release': /^client-[123]$/,
+    'the seven other actors': /^(client-[45]|mix-.|dealer|dashboard)$/,
+    'NATS and the caller': /^(nats|caller)$/,
+  };
+  for (const [kind, names] of Object.entries(kinds)) {
+    const total = used.reduce((sum, [name, ms]) => sum + (names.test(name) ? ms : 0), 0);
+    report(`CPU ms for one \`get\`: ${kind}`, total);
+  }
+}
+
 try {
   for (const store of [ours, theirs])
     await Promise.all(Array.from({ length: atOnce }, (_, k) => store.put(`key-${k}`)));
+  await compareOneAtATime('cold');
+
+  // Node compiles a function only once it has run many times, and each runs once for a request.
+  for (const store of [ours, theirs]) {
+    await repeat(2000, () => store.get('key-0'));
+    await repeat(200, () => store.put(`new-${count++}`));
+    await perSecond((k) => store.get(`key-${k}`), 4000);
+  }
+  await compareOneAtATime('warm', { getCommand: 1, putCommand: 1.5, get: 20 });
+  await reportCostOfGet(200);
 
   await compare(
     'gets a second, 32 at a time',
@@ -83,41 +150,6 @@ try {
     both((store) => perSecond((k) => store.get(`key-${k}`).then(checked), 2000)),
     { atLeast: 0.15 },
   );
-  await compare(
-    '`get` from a program, ms',
-    5,
-    both((store) => medianOf(50, () => timed(() => store.get('key-0').then(checked)))),
-    { atMost: 20 },
-  );
-  await compare(
-    '`get`, the whole command, ms',
-    21,
-    [
-      () => timed(() => hushbus(['get', 'key-0']).then(checked)),
-      () => timed(() => vaultCommand(['get', '-field=value', 'secret/key-0']).then(checked)),
-    ],
-    { atMost: 1 },
-  );
-  await compare(
-    '`put`, the whole command, ms',
-    21,
-    [
-      () => timed(() => hushbus(['put', `new-${count++}`], value)),
-      () => timed(() => vaultCommand(['put', `secret/new-${count++}`, 'value=-'], value)),
-    ],
-    { atMost: 1.5 },
-  );
-
-  const logBytes = () => statSync(join(deployment.dir, 'actors/client-1/log')).size;
-  await ours.get('key-0');
-  await sleep(500);
-  const before = logBytes();
-  for (let k = 0; k < 100; k++) await ours.get('key-0');
-  await sleep(500);
-  report('Log growth for one `get`, one at a time, bytes', (logBytes() - before) / 100, {
-    atMost: 3000,
-  });
-
   await compare(
     'puts a second, 32 at a time',
     5,
