@@ -1,4 +1,4 @@
-import { closeSync, openSync, statSync } from 'node:fs';
+import { closeSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { NotRunningError } from '../actors/host/control/client.ts';
 import { logFileName } from '../actors/runtime/log-copy.ts';
@@ -8,6 +8,7 @@ import type { AuditOptions } from '../domain/deployment/audit.ts';
 import { HushbusError, messageOf } from '../domain/errors.ts';
 import { fileHeader, frameHeadBytes } from '../domain/log/log-file.ts';
 import { auditFile, type FileVerdict, type Listener } from './audit/audit-file.ts';
+import { copiesBySize } from './copies/sizes.ts';
 import type { Caller } from './requests.ts';
 import { allRoles, ask, localActors } from './requests.ts';
 
@@ -66,10 +67,7 @@ async function checkpointed(options: Caller, names: string[]): Promise<Extent> {
 
 /** As far as its last event: a torn record or junk after that has nobody to vouch for it. */
 async function longestCopy({ dir, observer }: Caller, names: string[]): Promise<Extent> {
-  const [longest] = names
-    .map((name) => join(dir.actor(name), logFileName))
-    .map((path) => ({ path, size: statSync(path, { throwIfNoEntry: false })?.size ?? 0 }))
-    .sort((a, b) => b.size - a.size);
+  const [longest] = copiesBySize(dir, names);
   if (!longest?.size) throw new HushbusError('no actor here has a copy of the log yet');
 
   let extent = { path: longest.path, events: 0, length: fileHeader.length };

@@ -28,6 +28,7 @@ import { changeFounders } from './joining/invite.ts';
 import { finishJoining } from './joining/join.ts';
 import { OwnServer } from './own-server.ts';
 import type { Caller } from './requests.ts';
+import { startInOrder } from './start-order.ts';
 
 export interface UpOptions extends Caller {
   readonly except?: readonly string[];
@@ -157,11 +158,12 @@ class FolderRun {
 
 /** With `isPatient`, the time runs only once one has started: the host may be off, or approval due. */
 async function startActors(
-  { dir, timeout, except = [], observer }: UpOptions,
+  options: UpOptions,
   founding: Uint8Array,
   start: (name: string) => Promise<string | undefined>,
   isPatient: boolean,
 ): Promise<Started> {
+  const { dir, timeout, except = [], observer } = options;
   try {
     dir.requireReadable();
   } catch (error) {
@@ -169,7 +171,7 @@ async function startActors(
   }
   const names = dir.localActors().filter((name) => !except.includes(name));
   const waiting = new Set(names);
-  const starts = names.map(async (name) => {
+  const starts = startInOrder(options, founding, names, async (name) => {
     const failure = await start(name);
     waiting.delete(name);
     observer?.progress(`starting: ${names.length - waiting.size} of ${names.length} actors`);

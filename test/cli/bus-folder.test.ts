@@ -13,6 +13,7 @@ import { loadConfig } from '../../config/config.ts';
 import { busOptions } from '../../config/connection.ts';
 import { Folder } from '../../config/folder.ts';
 import { deploymentAt, withoutDashboard } from '../support/deployment.ts';
+import { scratchFolder } from '../support/scratch.ts';
 
 const d = deploymentAt();
 const inBus = (path) => join(d.dir, 'bus', path);
@@ -99,5 +100,24 @@ for (const [index, [name, damage]] of Object.entries(damages).entries()) {
     await d.ok(['audit']);
   });
 }
+
+test('with the bus and all other copies lost, the last copy is restored though its actor starts slowly', async () => {
+  await d.down();
+  fs.rmSync(inBus(''), { recursive: true });
+  const folder = new Folder(d.dir);
+  for (const name of folder.localActors().filter((name) => name !== 'client-2'))
+    for (const file of ['log', 'snapshot'])
+      fs.rmSync(join(folder.actor(name), file), { force: true });
+
+  const slowStart = join(scratchFolder(), 'slow-start.cjs');
+  const pause = 'Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5000)';
+  fs.writeFileSync(slowStart, `if (process.argv.includes('client-2')) ${pause};`);
+  const env = { NODE_OPTIONS: `--require ${slowStart}` };
+  const up = await d.upWith({ env }, '--timeout', '100s');
+
+  assert.not.match(up.stderr, /ALARM/);
+  assert.ok(secret.equals(await d.get('key')));
+  await d.ok(['audit']);
+});
 
 test.run();
