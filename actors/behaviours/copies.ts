@@ -18,40 +18,38 @@ type Question = v.InferOutput<typeof questionSchema>;
 
 const firstWaitMs = 100;
 const longestWaitMs = 500;
+const maxWaitingQuestions = 8;
 
 /**
  * A client says, when asked, that its copy of the log is durable up to a given hash. The question
- * often comes just before the record that it is about, so each asker's latest waits for that.
+ * often comes just before the record that it is about, so a few of each asker's may wait for that.
  */
 export function confirmsCopy(actor: Actor): Behaviour {
-  const waiting = new Map<string, AbortController>();
+  const waiting = new Map<string, number>();
+  const countFor = (from: string, change: number) =>
+    waiting.set(from, (waiting.get(from) ?? 0) + change);
 
-  async function confirm(from: string, asked: Question, signal: AbortSignal): Promise<void> {
+  async function confirm(from: string, asked: Question): Promise<void> {
     const hasRead = () => actor.replay.position >= asked.position;
-    if (!hasRead()) await actor.until(hasRead, signal, longestWaitMs);
+    if (!hasRead() && (waiting.get(from) ?? 0) < maxWaitingQuestions) {
+      countFor(from, 1);
+      await actor.until(hasRead, actor.stopping, longestWaitMs).finally(() => countFor(from, -1));
+    }
     const own = hashAt(actor.replay.progress.history, asked.position);
     if (!own || !sameBytes(own, asked.hash)) return;
     actor.copy.sync();
     actor.live.send(from, 'copy.kept', own);
   }
 
-  const stopListening = actor.live.listen('copy.ask', questionSchema, (from, asked) => {
-    const latest = new AbortController();
-    waiting.get(from)?.abort();
-    waiting.set(from, latest);
-    actor
-      .attentively(() => confirm(from, asked, latest.signal))
-      .catch((error: unknown) => {
-        if (!latest.signal.aborted)
-          actor.world.logger.warn(`cannot confirm its copy: ${causeOf(error)}`);
-      });
-  });
-
   return {
-    stop() {
-      stopListening();
-      for (const each of waiting.values()) each.abort();
-    },
+    stop: actor.live.listen('copy.ask', questionSchema, (from, asked) => {
+      actor
+        .attentively(() => confirm(from, asked))
+        .catch((error: unknown) => {
+          if (!actor.stopping.aborted)
+            actor.world.logger.warn(`cannot confirm its copy: ${causeOf(error)}`);
+        });
+    }),
   };
 }
 

@@ -62,7 +62,7 @@ export class Presence {
     private readonly replay: Replay,
     private readonly live: SignedLive,
     private readonly conditions: Conditions,
-    private readonly report: () => Omit<Head, 'quietMs' | 'wall' | 'offsetMs'>,
+    private readonly report: () => Pick<Head, 'trouble' | 'concern' | 'overdueMs'>,
     /** For an actor that must not be counted on. It still asks. */
     private readonly isSilent = false,
   ) {}
@@ -146,7 +146,8 @@ export class Presence {
   }
 
   #own(): Head {
-    const { position, hash, trouble, concern, overdueMs } = this.report();
+    const { position, hash } = this.replay;
+    const { trouble, concern, overdueMs } = this.report();
     const wall = this.world.clock.wall();
     const quietMs = Math.round(this.world.bus.pace?.quietMs ?? Number.POSITIVE_INFINITY);
     const head = {
