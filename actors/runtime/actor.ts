@@ -85,16 +85,17 @@ export class Actor {
     const state = () => this.state;
     this.live = new SignedLive(world, state, () => this.signer ?? this.keyring.signers[0]);
     this.renewal = new RenewalTimer(this, settings, role === 'client');
-    const report = () => {
-      // Others decide by its head whether the bus has the whole log.
-      this.#follower.deferral.release();
-      const { position, hash } = replay;
-      const concern = this.#behaviours.map((each) => each.concern?.()).find(Boolean);
-      return { position, hash, trouble: this.trouble, concern, overdueMs: this.renewal.overdueMs };
+    const own = {
+      readWaiting: () => this.#follower.deferral.release(),
+      report: () => ({
+        trouble: this.trouble,
+        concern: this.#behaviours.map((each) => each.concern?.()).find(Boolean),
+        overdueMs: this.renewal.overdueMs,
+      }),
     };
     // A client that runs on demand serves no share, so it must count as stopped.
     const isSilent = role === 'client' && settings.isOnDemand;
-    this.presence = new Presence(world, replay, this.live, conditions, report, isSilent);
+    this.presence = new Presence(world, replay, this.live, conditions, own, isSilent);
     this.patience = new Patience(world, replay, this.presence, conditions, stopping);
     this.#follower = new Follower(world, role, copy, conditions, stopping, {
       entry: (entry) => this.#hear(entry),

@@ -48,6 +48,12 @@ export interface Head {
 /** Asks until all of `names` have answered, or for `ms`. */
 export type Ask = (names: readonly string[], ms: number, signal: AbortSignal) => Promise<void>;
 
+interface Answerer {
+  /** Reads the records that it has put off. */
+  readWaiting(): void;
+  report(): Pick<Head, 'trouble' | 'concern' | 'overdueMs'>;
+}
+
 interface Question {
   readonly askedAt: number;
   readonly heads: Map<string, Head>;
@@ -62,7 +68,7 @@ export class Presence {
     private readonly replay: Replay,
     private readonly live: SignedLive,
     private readonly conditions: Conditions,
-    private readonly report: () => Pick<Head, 'trouble' | 'concern' | 'overdueMs'>,
+    private readonly actor: Answerer,
     /** For an actor that must not be counted on. It still asks. */
     private readonly isSilent = false,
   ) {}
@@ -71,7 +77,10 @@ export class Presence {
   listen(): () => void {
     const stops = [
       this.live.listen('head.ask', nonce, (from, asked) => {
-        if (!this.isSilent) this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
+        if (this.isSilent) return;
+        // The asker judges by this head whether the bus has the whole log.
+        this.actor.readWaiting();
+        this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
       }),
       this.live.listen(
         'head.answer',
@@ -147,7 +156,7 @@ export class Presence {
 
   #own(): Head {
     const { position, hash } = this.replay;
-    const { trouble, concern, overdueMs } = this.report();
+    const { trouble, concern, overdueMs } = this.actor.report();
     const wall = this.world.clock.wall();
     const quietMs = Math.round(this.world.bus.pace?.quietMs ?? Number.POSITIVE_INFINITY);
     const head = {

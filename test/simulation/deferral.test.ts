@@ -100,12 +100,13 @@ test(
 );
 
 test(
-  'a client confirms its copy after one question, which may come before the record or after it',
+  'a client confirms only its own hash, and keeps eight questions that come before their record',
   afterGet(async (sim) => {
     const { actor } = sim.machine('client-1');
     const answers = [];
     actor.live.listen('copy.kept', hash, (from) => answers.push(from));
     const ask = (position, hash) => actor.live.send('client-5', 'copy.ask', { position, hash });
+    ask(actor.replay.position, new Uint8Array(32));
     ask(actor.replay.position, actor.replay.hash);
     await sim.sleep(deliveryMs);
     assert.equal(answers, ['client-5']);
@@ -114,14 +115,52 @@ test(
     const record = sign(actor.signer, 'event', body);
     const ahead = new Replay(sim.crypto, structuredClone(actor.replay.progress));
     ahead.apply(record);
-    ask(ahead.position, ahead.hash);
+    for (let k = 0; k < 20; k++) ask(ahead.position, ahead.hash);
     await sim.sleep(deliveryMs);
     assert.is(answers.length, 1);
 
     actor.theftDetector.remember(sim.crypto.hash('sha256', record));
     await actor.relay(record);
     await sim.sleep(deliveryMs);
-    assert.is(answers.length, 2);
+    assert.is(answers.length, 1 + 8);
+  }),
+);
+
+test(
+  'an actor with an open channel puts nothing off, so an exclusion in a deal ends it at once',
+  afterGet(async (sim) => {
+    const bytes = Buffer.alloc(2 ** 20);
+    const tunnel = sim.streams.throughTunnel('client-5', 'user-2', bytes, Buffer.alloc(0));
+    tunnel.catch(() => {});
+    await sim.sleep(500);
+
+    sim.corrupt('client-5', 'bad key');
+    const putting = sim.put('new', secret);
+    await sim.until(() => sim.state.roster.get('client-5').stopped);
+    await sim.sleep(deliveryMs);
+    const standingAt = (name) => sim.machine(name).actor.state.roster.get('client-5').stopped;
+    assert.equal([standingAt('user-2'), standingAt('mix-1')], ['excluded', undefined]);
+    await putting;
+  }),
+);
+
+test(
+  'a disk that fills while the records that waited are read is reported, and none is lost',
+  afterGet(async (sim) => {
+    const { actor, disk } = sim.machine('user-2');
+    const file = disk.logs.get('log');
+    const { write } = file;
+    let room = 2;
+    file.write = (...args) => {
+      if (room-- <= 0) throw new Error('no space');
+      write.apply(file, args);
+    };
+    await sim.sleep(1000);
+    assert.match(actor.trouble, /no space/);
+
+    file.write = write;
+    await sim.sleep(3000);
+    assert.equal([lagOf(sim, 'user-2'), actor.trouble], [0, undefined]);
   }),
 );
 

@@ -44,7 +44,7 @@ export class BusChannels implements Behaviour {
 
   constructor(actor: Actor) {
     this.#actor = actor;
-    this.#links = new LiveLinks(actor.world);
+    this.#links = new LiveLinks(actor);
     let { roster } = actor.state;
     actor.onEntry((entry) => {
       this.#hear(entry);

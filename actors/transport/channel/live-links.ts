@@ -5,16 +5,13 @@ import { heartbeatMs, Link } from '../../../domain/channel/named/link.ts';
 import type { Handshake } from '../../../domain/channel/named/state.ts';
 import type { SecureChannel } from '../../../domain/channel/secure-channel.ts';
 import type { Roster } from '../../../domain/log/roster.ts';
-import type { World } from '../../runtime/world.ts';
+import type { Actor } from '../../runtime/actor.ts';
 
 /** An actor's established channels, whose records travel as live messages. */
 export class LiveLinks {
-  readonly #world: World;
   readonly #links = new Map<Link, Handshake>();
 
-  constructor(world: World) {
-    this.#world = world;
-  }
+  constructor(private readonly actor: Actor) {}
 
   get size(): number {
     return this.#links.size;
@@ -30,9 +27,16 @@ export class LiveLinks {
     role: Role,
     isEstablished: () => boolean,
   ): Link {
-    const { bus, clock } = this.#world;
+    const { bus, clock } = this.actor.world;
     const peer = handshake[otherRole(role)];
     const topicOf = (end: Role) => `channel.${handshake.id}.${end}`;
+
+    // Whatever ends the peer's standing must end the channel at once, so no record may wait.
+    let stopAttending = () => {};
+    const released = new Promise<void>((resolve) => {
+      stopAttending = resolve;
+    });
+    void this.actor.attentively(() => released);
 
     const link = new Link(channel, {
       transmit(bytes) {
@@ -43,6 +47,7 @@ export class LiveLinks {
       release: () => {
         stopHearing();
         stopBeating();
+        stopAttending();
         this.#links.delete(link);
       },
     });

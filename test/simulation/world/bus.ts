@@ -262,11 +262,13 @@ class Connection {
     return new Promise((resolve) => {
       const end = () => {
         this.#waiters.delete(check);
+        signal.removeEventListener('abort', end);
         cancel?.();
         resolve();
       };
       const check = () => (holds() || signal.aborted) && end();
       const cancel = ms && this.clock.after(ms, end);
+      signal.addEventListener('abort', end);
       this.#waiters.add(check);
     });
   }
