@@ -1,4 +1,4 @@
-// The timeouts are cut down so that a record of 1 MiB outlasts them. The benchmark has the full size.
+// The timeouts are cut down so that these records outlast them. The benchmark has the full size.
 import { randomBytes } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -8,7 +8,7 @@ import { eventually } from '../support/eventually.ts';
 
 const slow = { delayMs: 40, mbitPerSecond: 2 };
 const fast = { delayMs: 0 };
-const [small, large] = [randomBytes(400), randomBytes(2 ** 20)];
+const small = randomBytes(400);
 let d;
 
 test.before(async () => {
@@ -26,6 +26,8 @@ test.before(async () => {
 test.after(() => d?.stop());
 
 test('with every link slow, a put outlasts its --timeout, and a small get passes it', async () => {
+  // A first get goes through the log ten times, each behind a burst of up to a second.
+  const large = randomBytes(3 * 2 ** 20);
   d.reshape(slow);
   const { carried } = d.relays.dealer;
   const before = carried.up;
@@ -43,7 +45,7 @@ test('those on fast links wait for clients that are still reading', async () => 
   d.reshape(fast, ['dealer', 'rest']);
   d.reshape({ delayMs: 40, mbitPerSecond: 1 }, ['client-2', 'client-3']);
   const before = d.relays['client-2'].carried.down;
-  const putting = d.ok(['put', 'second', '--timeout', '4s'], { input: large });
+  const putting = d.ok(['put', 'second', '--timeout', '4s'], { input: randomBytes(2 ** 20) });
   await eventually(() => d.relays['client-2'].carried.down - before > 60_000);
   assert.ok(small.equals(await d.get('small', { timeout: 4000 })));
   await putting;
