@@ -2,6 +2,7 @@ import { spawnSync } from 'node:child_process';
 
 const heapFlag = '--initial-old-space-size';
 const heapMegabytes = 128;
+let hasHeapFlag: boolean | undefined;
 
 /**
  * Node's flags for an actor that carries cascade traffic. Its heap is small and its buffers are
@@ -9,6 +10,7 @@ const heapMegabytes = 128;
  * is left out on a Node whose `--v8-options` does not describe it.
  */
 export function cascadeFlags(): string[] {
-  const { stdout } = spawnSync(process.execPath, ['--v8-options'], { encoding: 'utf8' });
-  return stdout?.includes(`${heapFlag} (`) ? [`${heapFlag}=${heapMegabytes}`] : [];
+  const options = () => spawnSync(process.execPath, ['--v8-options'], { encoding: 'utf8' }).stdout;
+  hasHeapFlag ??= options()?.includes(`${heapFlag} (`);
+  return hasHeapFlag ? [`${heapFlag}=${heapMegabytes}`] : [];
 }
