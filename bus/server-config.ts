@@ -1,7 +1,7 @@
-import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readFileSync } from 'node:fs';
 import { holderComments, holdersOf } from './account-numbers.ts';
 import { joiningAccount } from './joining.ts';
+import { packageFile } from './package-files.ts';
 import { accountsFor } from './server-accounts.ts';
 
 interface ServerSettings {
@@ -30,7 +30,7 @@ interface ServerSettings {
 const lineColumns = 100;
 
 /** Read at once, since root may later write as an account that cannot read this package. */
-const baseConfig = readBaseConfig();
+const baseConfig = readFileSync(packageFile('nats.conf'), 'utf8');
 
 /** The text of nats.conf, followed by these settings. It holds no secret. */
 export function serverConfig(settings: ServerSettings): string {
@@ -71,15 +71,6 @@ export function serverConfig(settings: ServerSettings): string {
     `accounts ${block(accounts)}`,
   );
   return `${lines.join('\n')}\n`;
-}
-
-/** This module runs from bus/ in a checkout and from dist/bus/ once built. */
-function readBaseConfig(): string {
-  const beside = join(import.meta.dirname, '../nats.conf');
-  return readFileSync(
-    existsSync(beside) ? beside : join(import.meta.dirname, '../../nats.conf'),
-    'utf8',
-  );
 }
 
 /** A value on one line if it is short, and otherwise with a line for each of its items. */

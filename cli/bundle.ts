@@ -1,42 +1,45 @@
-// A step of the build: replaces dist/cli/quick.js with a bundle of it, and links the package's
-// programs into dist/bin, so that age can find its plugin in a clone that is not installed.
+// A step of the build: replaces each file in dist/cli/bundled with a bundle of it, and links the
+// package's programs into dist/bin, so that age can find its plugin in a clone that is not installed.
 import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, join } from 'node:path';
 import { build } from 'esbuild';
 
 const root = join(import.meta.dirname, '..');
-const outdir = join(root, 'dist/cli');
+const outdir = join(root, 'dist/cli/bundled');
 /** What every `get` loads. All other packages stay outside, and load only when they are needed. */
 const inside = ['commander', 'msgpackr/pack'];
 const licences = ['commander', 'msgpackr'].map((name) =>
   readFileSync(join(root, 'node_modules', name, 'LICENSE'), 'utf8'),
 );
 
-for (const old of readdirSync(outdir).filter((name) => name.startsWith('quick-')))
-  rmSync(join(outdir, old));
-await build({
-  entryPoints: [join(outdir, 'quick.js')],
-  outdir,
-  chunkNames: 'quick-[hash]',
-  allowOverwrite: true,
-  bundle: true,
-  splitting: true,
-  format: 'esm',
-  platform: 'node',
-  banner: {
-    js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);",
-  },
-  footer: { js: `/* This may hold parts of commander and msgpackr.\n\n${licences.join('\n')}*/` },
-  plugins: [
-    {
-      name: 'packages',
-      setup: ({ onResolve }) =>
-        onResolve({ filter: /^[@a-z]/ }, ({ path }) =>
-          inside.includes(path) ? undefined : { external: true },
-        ),
+rmSync(join(outdir, 'parts'), { recursive: true, force: true });
+// One at a time, or what two of them share would be split off, and cost each another file.
+for (const source of readdirSync(join(root, 'cli/bundled'))) {
+  const name = basename(source, '.ts');
+  await build({
+    entryPoints: [join(outdir, `${name}.js`)],
+    outdir,
+    chunkNames: `parts/${name}-[hash]`,
+    allowOverwrite: true,
+    bundle: true,
+    splitting: true,
+    format: 'esm',
+    platform: 'node',
+    banner: {
+      js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);",
     },
-  ],
-});
+    footer: { js: `/* This may hold parts of commander and msgpackr.\n\n${licences.join('\n')}*/` },
+    plugins: [
+      {
+        name: 'packages',
+        setup: ({ onResolve }) =>
+          onResolve({ filter: /^[@a-z]/ }, ({ path }) =>
+            inside.includes(path) ? undefined : { external: true },
+          ),
+      },
+    ],
+  });
+}
 
 const links = join(root, 'dist/bin');
 const programs: Record<string, string> = JSON.parse(

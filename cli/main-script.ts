@@ -1,4 +1,4 @@
-import { extname, join } from 'node:path';
+import { scriptOf } from '../bus/package-files.ts';
 
-/** What to run for another `hushbus` process, from the source or once built. */
-export const mainScript = join(import.meta.dirname, `main${extname(import.meta.filename)}`);
+/** What to run for another `hushbus` process. */
+export const mainScript = scriptOf('cli/main');

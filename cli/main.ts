@@ -43,5 +43,9 @@ const commands: Commands = {
   'nats-config': async () => (await import('./commands/nats-config.ts')).natsConfig,
 };
 
-if (process.argv[2] === 'get' || process.argv[2] === 'put') await import('./quick.ts');
+// These would spend most of their start on loading modules, so the build bundles each.
+const [, , name] = process.argv;
+if (name === 'get' || name === 'put') await import('./bundled/get-and-put.ts');
+else if (name === 'run') await import('./bundled/run.ts');
+else if (name === 'up') await import('./bundled/up.ts');
 else await (await import('./program.ts')).runProgram(commands);

@@ -1,13 +1,11 @@
 // The page as one HTML document, which loads nothing else.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { join } from 'node:path';
-
-const packageFile = createRequire(import.meta.url).resolve('hushbus/package.json');
+import { packageFile } from '../../bus/package-files.ts';
 
 /** Where the build puts the page's script and style. */
-export const bundleFolder = join(packageFile, '../dist/actors/dashboard/page');
+export const bundleFolder = packageFile('dist/actors/dashboard/page');
 
 interface Document {
   /** Its content security policy: its own script and style, and nothing else. */

@@ -1,9 +1,8 @@
 import { availableParallelism } from 'node:os';
-import { extname, join } from 'node:path';
 import { Worker } from 'node:worker_threads';
+import { scriptOf } from '../../bus/package-files.ts';
 import { required } from '../../domain/errors.ts';
 
-const workerScript = join(import.meta.dirname, `signature-worker${extname(import.meta.filename)}`);
 const batchRecords = 256;
 const batchBytes = 1024 * 1024;
 /** A log shorter than this is checked before a thread could start. */
@@ -63,7 +62,9 @@ function* batchesOf<T extends { readonly record: Uint8Array }>(
 
 /** If the thread dies, its batches come back unchecked, and the audit goes on more slowly. */
 class Thread {
-  readonly #worker = new Worker(workerScript, { resourceLimits: { maxYoungGenerationSizeMb: 4 } });
+  readonly #worker = new Worker(scriptOf('api/audit/signature-worker'), {
+    resourceLimits: { maxYoungGenerationSizeMb: 4 },
+  });
   readonly #waiting: ((signed?: Uint8Array) => void)[] = [];
   #isAlive = true;
 

@@ -2,8 +2,8 @@
 // serve several of them, and outlive the one that started it.
 
 import { spawn } from 'node:child_process';
-import { extname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isSource, scriptOf } from '../../bus/package-files.ts';
 import { loadConfig } from '../../config/config.ts';
 import type { Folder } from '../../config/folder.ts';
 import { HushbusError } from '../../domain/errors.ts';
@@ -23,11 +23,6 @@ export interface StartReport {
 
 const usualIdleMs = 30_000;
 const stoppingMs = 50;
-
-const isSource = extname(import.meta.filename) === '.ts';
-/** The build also bundles this file into `cli/`, one folder nearer the top. */
-const top = import.meta.dirname.replace(/(api.on-demand|cli)$/, '');
-const script = join(top, 'api/on-demand', isSource ? 'main.ts' : 'main.js');
 
 /** By socket, so that a program's requests share one start. */
 const starting = new Map<string, Promise<void>>();
@@ -54,6 +49,7 @@ export async function startOnDemand(wanted: Wanted, deadline: number): Promise<b
 async function launch({ dir, name, idleMs = usualIdleMs }: Wanted, deadline: number) {
   // A program's own flags for Node could be anything, such as -e. Only the source needs its loader.
   const flags = isSource ? process.execArgv : [];
+  const script = scriptOf('api/on-demand/main');
   const child = spawn(process.execPath, [...flags, script, dir.root, name, String(idleMs)], {
     // It must not hold a pipe of the caller's open, or be ended by one caller's Ctrl-C.
     stdio: ['ignore', 'ignore', 'ignore', 'ipc'],

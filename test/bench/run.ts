@@ -24,6 +24,9 @@ if (unknown) {
   process.exit(2);
 }
 
+// With this set, Node parses the certificates at every start, which takes longer than a `get`.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 // Tor runs in a network namespace of its own, so that nothing can leave the machine.
 const canRunTor = process.platform === 'linux' && process.getuid() === 0;
 if (!canRunTor && asked.includes('cascade'))

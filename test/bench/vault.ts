@@ -13,9 +13,6 @@ import { deploymentAt, mainScript } from '../support/deployment.ts';
 import { cpuMsOf, inTurns, medianOf, megabytesOf, report, timed } from './measure.ts';
 import { startVault } from './vault-peer.ts';
 
-// With this set, Node parses the certificates at every start, which takes longer than a `get`.
-delete process.env.NODE_EXTRA_CA_CERTS;
-
 const atOnce = 32;
 /** After each sample, so that no work that actors have put off falls into the next one. */
 const settleMs = 3 * longestDeferralMs;

@@ -1,6 +1,0 @@
-// `get` and `put`, whose time goes mostly on loading modules. The build makes one file of this.
-import { get } from './commands/get.ts';
-import { put } from './commands/put.ts';
-import { runProgram } from './program.ts';
-
-await runProgram({ get: async () => get, put: async () => put });
