@@ -21,19 +21,24 @@ export function startInOrder<T>(
   const [first] = holders;
   if (!first || holders.length === names.length) return names.map((name) => start(name));
 
-  const starts = new Map(holders.map((name) => [name, start(name)]));
-  const isUp = untilAnswering(dir.socket(first), timeout / 2, starts.get(first));
+  const longest = start(first);
+  const starts = new Map(holders.map((name) => [name, name === first ? longest : start(name)]));
+  const isUp = untilAnswering(dir.socket(first), timeout / 2, longest);
   return names.map((name) => starts.get(name) ?? isUp.then(() => start(name)));
 }
 
 /** An actor answers once it has replayed its copy. To be ready, it would first wait for the others. */
-async function untilAnswering(socket: string, ms: number, starting: unknown): Promise<void> {
+async function untilAnswering(
+  socket: string,
+  ms: number,
+  starting: Promise<unknown>,
+): Promise<void> {
   const deadline = performance.now() + ms;
   let hasEnded = false;
   const end = () => {
     hasEnded = true;
   };
-  Promise.resolve(starting).then(end, end);
+  starting.then(end, end);
   while (!hasEnded && performance.now() < deadline && !(await peek(socket, 'processes', null)))
     await sleep(pollMs);
 }

@@ -228,6 +228,11 @@ export class Actor {
     return this.#follower.deferral.suspended(work);
   }
 
+  /** Reads each new record at once, until the result is called. */
+  attend(): () => void {
+    return this.#follower.deferral.suspend();
+  }
+
   /** Ends the process, for a change that it can take in only by starting again. */
   restart(why: string): void {
     this.#fail(new HushbusError(`${this.name} must start again: ${why}`));

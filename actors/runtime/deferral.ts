@@ -11,8 +11,8 @@ const most = { deliveries: 128, bytes: 2 ** 20 };
  */
 export class Deferral {
   readonly #waiting: Delivery[] = [];
+  readonly #demands = new Set<object>();
   #bytes = 0;
-  #demands = 0;
   #isReleasing = false;
   #cancelTimer: (() => void) | undefined;
 
@@ -46,20 +46,28 @@ export class Deferral {
     this.#isReleasing = false;
   }
 
+  /** Lets nothing wait until the result is called. What already waits is read in a microtask. */
+  suspend(): () => void {
+    const demand = {};
+    this.#demands.add(demand);
+    // The caller may be in the middle of a step, under which the state must not change.
+    if (this.#waiting.length > 0) queueMicrotask(() => this.release());
+    return () => this.#demands.delete(demand);
+  }
+
   /** Runs `work` after all that waits has been read, and lets nothing wait until it ends. */
   async suspended<T>(work: () => Promise<T>): Promise<T> {
-    this.#demands++;
+    const resume = this.suspend();
     try {
-      // The caller may be in the middle of a step, under which the state must not change.
-      if (this.#waiting.length > 0) await Promise.resolve().then(() => this.release());
+      if (this.#waiting.length > 0) await Promise.resolve();
       return await work();
     } finally {
-      this.#demands--;
+      resume();
     }
   }
 
   #mayWait(delivery: Delivery): boolean {
-    if (this.#demands > 0) return false;
+    if (this.#demands.size > 0) return false;
     if (delivery.kind === 'record') return this.isRoutine(delivery.record);
     return delivery.kind === 'end' && !delivery.restoring && this.#waiting.length > 0;
   }

@@ -32,11 +32,7 @@ export class LiveLinks {
     const topicOf = (end: Role) => `channel.${handshake.id}.${end}`;
 
     // Whatever ends the peer's standing must end the channel at once, so no record may wait.
-    let stopAttending = () => {};
-    const released = new Promise<void>((resolve) => {
-      stopAttending = resolve;
-    });
-    void this.actor.attentively(() => released);
+    const stopAttending = this.actor.attend();
 
     const link = new Link(channel, {
       transmit(bytes) {
