@@ -34,7 +34,9 @@ export class KeyUses implements Behaviour {
   step(): undefined {
     const { recoveries, epoch } = this.actor.state.sharing;
     for (const [use, held] of this.#nonces) {
-      if (held.epoch !== epoch || !recoveries.has(use)) this.#nonces.delete(use);
+      if (held.epoch === epoch && recoveries.has(use)) continue;
+      held.nonce.discard();
+      this.#nonces.delete(use);
     }
     return undefined;
   }
@@ -86,16 +88,29 @@ export class KeyUses implements Behaviour {
   #commit({ use, epoch }: Asked, share: Share): ShareAnswer {
     const { world, state, name } = this.actor;
     const nonce = makeNonce(world.random, seatOf(state, name).index, share.value);
+    this.#nonces.get(use)?.nonce.discard();
     this.#nonces.set(use, { epoch, nonce });
     return { share: nonce.commitment };
   }
 
   /** Round two. The nonce is taken before anything is awaited, so no second request can find it. */
-  async #sign(asked: Asked, { key }: Key, signal: AbortSignal): Promise<ShareAnswer> {
+  async #sign(asked: Asked, key: Key, signal: AbortSignal): Promise<ShareAnswer> {
     const held = this.#nonces.get(asked.use);
     this.#nonces.delete(asked.use);
-    if (held?.epoch !== asked.epoch) return declined('it holds no nonce for that signature');
+    try {
+      if (held?.epoch !== asked.epoch) return declined('it holds no nonce for that signature');
+      return await this.#signWith(held.nonce, asked, key, signal);
+    } finally {
+      held?.nonce.discard();
+    }
+  }
 
+  async #signWith(
+    nonce: Nonce,
+    asked: Asked,
+    { key }: Key,
+    signal: AbortSignal,
+  ): Promise<ShareAnswer> {
     const { seats, threshold } = this.actor.state.sharing;
     const signers = (asked.signers ?? []).flatMap(({ client, commitment }) => {
       const seat = seats.get(client);
@@ -107,7 +122,7 @@ export class KeyUses implements Behaviour {
     const permitted = await this.#logPart(asked, signal);
     if (typeof permitted === 'string') return declined(permitted);
     const publicKey = required(key.publicKey, 'the public key');
-    const share = held.nonce.signOnce({ publicKey, message: asked.input, signers });
+    const share = nonce.signOnce({ publicKey, message: asked.input, signers });
     return share ? { share } : malformed;
   }
 

@@ -32,12 +32,17 @@ export interface Nonce {
    * if the signers are malformed or lack this commitment, and from then on.
    */
   signOnce(signing: Signing): Uint8Array | undefined;
+  /** Destroys it unused, with its copy of the share. */
+  discard(): void;
 }
 
 /** Round one (section 5.1). Nothing outside this closure ever holds the nonce. */
 export function makeNonce(random: Random, index: number, share: bigint): Nonce {
   const secret = { identifier: identifierOf(index), signingShare: own(encodeScalar(share)) };
   const { nonces, commitments } = frost.commit(secret, (length = 32) => random(length));
+  const discard = () => {
+    for (const bytes of [nonces.hiding, nonces.binding, secret.signingShare]) bytes.fill(0);
+  };
   return {
     commitment: concat([commitments.hiding, commitments.binding]),
     signOnce(signing) {
@@ -46,9 +51,10 @@ export function makeNonce(random: Random, index: number, share: bigint): Nonce {
           frost.signShare(secret, groupOf(signing), nonces, listOf(signing), signing.message),
         );
       } finally {
-        for (const bytes of [nonces.hiding, nonces.binding, secret.signingShare]) bytes.fill(0);
+        discard();
       }
     },
+    discard,
   };
 }
 

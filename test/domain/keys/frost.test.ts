@@ -93,4 +93,15 @@ test('a nonce signs once, and is gone even if its first request was malformed', 
   assert.is(fresh.signOnce({ ...signing, signers }), undefined);
 });
 
+test('a discarded nonce signs nothing, where its twin still does', () => {
+  const random = seededRandom('discard');
+  const shares = sharesAt([1, 2], random);
+  const { signing } = signWith(shares, random(9), () => random);
+  const [kept, discarded] = [1, 2].map(() => makeNonce(seededRandom('twin'), 1, shares.get(1)));
+  const signers = [{ index: 1, commitment: kept.commitment }, signing.signers[1]];
+  discarded.discard();
+  assert.is(discarded.signOnce({ ...signing, signers }), undefined);
+  assert.is(kept.signOnce({ ...signing, signers }).length, 32);
+});
+
 test.run();
