@@ -164,4 +164,20 @@ test(
   }),
 );
 
+test(
+  'at level 1 nothing waits',
+  scenario(
+    async (sim) => {
+      sim.bus.weather = { ...sim.bus.weather, delayMs: 2 };
+      const putting = sim.put('new', secret);
+      await sim.until(() => sim.state.sharing.attempt);
+      const { length } = sim.bus.records;
+      await sim.sleep(deliveryMs);
+      assert.ok(sim.machine('user-1').actor.replay.position >= length);
+      await putting;
+    },
+    { level: 1 },
+  ),
+);
+
 test.run();
