@@ -1,6 +1,6 @@
-import { mkdirSync } from 'node:fs';
 import type { Handlers } from '../actors/host/control/requests.ts';
 import { AlreadyRunningError, serveRequests } from '../actors/host/control/server.ts';
+import { makeFolder } from '../bus/atomic-file.ts';
 import type { Folder } from '../config/folder.ts';
 import { becomeOwner } from '../config/owner.ts';
 import { HushbusError } from '../domain/errors.ts';
@@ -16,7 +16,7 @@ export async function holdingFolder<T>(
 ): Promise<T> {
   becomeOwner(folder);
   folder.requireReadable([]);
-  mkdirSync(folder.root, { recursive: true, mode: 0o700 });
+  makeFolder(folder.root);
   const lock = await serveRequests(folder.supervisor, handlers).catch((error: unknown) => {
     if (!(error instanceof AlreadyRunningError)) throw error;
     throw new HushbusError(

@@ -7,9 +7,11 @@ import {
   openSync,
   renameSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs';
 import { dirname } from 'node:path';
+import { codeOf } from '../domain/errors.ts';
 
 /** Bytes, text, or a function that writes what is too large to hold, piece by piece. */
 export type Content = Uint8Array | string | ((write: (piece: Uint8Array) => void) => void);
@@ -26,7 +28,7 @@ export interface Access {
  * says otherwise, only this account can read the file. Missing folders are made, also private.
  */
 export function writePrivate(path: string, content: Content, access?: Access): void {
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  makeFolder(dirname(path));
   const draft = draftOf(path);
   try {
     writeDraft(draft, content, access);
@@ -36,6 +38,28 @@ export function writePrivate(path: string, content: Content, access?: Access): v
     throw error instanceof Error ? Object.assign(error, { path }) : error;
   }
   syncFolder(dirname(path));
+}
+
+/**
+ * Makes a private folder, and any that are missing above it, durably. Node's recursive `mkdir` syncs
+ * nothing, and never returns inside a folder that has been deleted.
+ */
+export function makeFolder(path: string, hasParent = false): void {
+  try {
+    mkdirSync(path, { mode: 0o700 });
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' && !hasParent && dirname(path) !== path) {
+      makeFolder(dirname(path));
+      makeFolder(path, true);
+    } else if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw error;
+    return;
+  }
+  try {
+    syncFolder(dirname(path));
+  } catch (error) {
+    // An account may be allowed to write in a folder that it cannot open.
+    if (codeOf(error) !== 'EACCES') throw error;
+  }
 }
 
 /** Throws what `writePrivate` would throw for this many bytes, and leaves nothing behind. */

@@ -1,8 +1,10 @@
 // Finds the NATS server program that `up` runs.
-import { accessSync, constants, existsSync, mkdirSync, readFileSync, statSync } from 'node:fs';
+
+import { accessSync, constants, existsSync, readFileSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, isAbsolute, join } from 'node:path';
 import { HushbusError, messageOf } from '../domain/errors.ts';
+import { makeFolder } from './atomic-file.ts';
 import { fetchFromApt } from './server-package.ts';
 
 interface ServerSearch {
@@ -102,7 +104,7 @@ function canHoldProgram(cache: string): boolean {
     while (!existsSync(nearest)) nearest = join(nearest, '..');
     if (![0, process.geteuid?.()].includes(statSync(nearest).uid)) return false;
 
-    mkdirSync(cache, { recursive: true, mode: 0o700 });
+    makeFolder(cache);
     accessSync(cache, constants.W_OK);
     return isOwn(cache);
   } catch {

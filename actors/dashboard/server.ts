@@ -1,6 +1,6 @@
-import { mkdirSync } from 'node:fs';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { join } from 'node:path';
+import { makeFolder } from '../../bus/atomic-file.ts';
 import { HushbusError, messageOf } from '../../domain/errors.ts';
 import { printable } from '../../domain/text.ts';
 import type { Handlers } from '../host/control/requests.ts';
@@ -74,7 +74,7 @@ function routesOf(
   { folder, drills }: DashboardOptions,
 ): Map<string, Route> {
   const timeline = join(folder, 'timeline');
-  mkdirSync(timeline, { recursive: true, mode: 0o700 });
+  makeFolder(timeline);
   const mayAct = drills && actor.state.drills;
   const feed = new Feed(actor, folderDisk(timeline), mayAct);
 

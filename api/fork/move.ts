@@ -1,12 +1,12 @@
 // Gives one stopped actor the log of the kept side. Its shares and keys are left as they are.
-import { existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync } from 'node:fs';
 import { join } from 'node:path';
 import { forgetLogged, type Note } from '../../actors/client/piece-notes.ts';
 import { sharesFileName } from '../../actors/client/share-store.ts';
 import { folderDisk } from '../../actors/runtime/disk.ts';
 import { logFileName, snapshotFileName } from '../../actors/runtime/log-copy.ts';
 import { TheftDetector } from '../../actors/runtime/theft-detector.ts';
-import { syncFolder, writePrivate } from '../../bus/atomic-file.ts';
+import { makeFolder, syncFolder, writePrivate } from '../../bus/atomic-file.ts';
 import { digestOf } from '../../bus/log-file.ts';
 import { sameBytes, toHex } from '../../domain/bytes.ts';
 import type { Replay } from '../../domain/deployment/replay.ts';
@@ -85,7 +85,7 @@ async function prepareClient({ name, path }: LocalActor, own: Overlap, kept: Rep
 function makeAside({ path, log }: LocalActor): string {
   const mark = log ? toHex(digestOf(log.read, log.size)).slice(0, 12) : 'no-log';
   const aside = join(path, `set-aside-${mark}`);
-  mkdirSync(aside, { recursive: true, mode: 0o700 });
+  makeFolder(aside);
   syncFolder(path);
   return aside;
 }
