@@ -1,7 +1,6 @@
 // An actor's part in letting machines onto the bus: it logs invitations, carries newcomers' cards
 // into the log, and tells its machine who may log in.
 
-import { required } from '../../domain/errors.ts';
 import { checkInvitedCard, isSignedByToken } from '../../domain/governance/invitations.ts';
 import type { JoinAnswer, JoinRequest } from '../../domain/governance/join-messages.ts';
 import { loginClaim, loginsIn } from '../../domain/governance/logins.ts';
@@ -94,12 +93,11 @@ async function takeCard(
   if (problem) return refusal(problem);
 
   try {
-    await actor.write({ type: 'invitation.used', login, ...signed }, signal);
+    const { position } = await actor.write({ type: 'invitation.used', login, ...signed }, signal);
+    actor.copy.sync();
+    return { kind: 'taken', awaited: [], proposal: position };
   } catch (error) {
     if (error instanceof RefusedError) return refusal(error.message);
     throw error;
   }
-  actor.copy.sync();
-  const { proposal } = required(actor.state.invitations.get(login)?.used, 'the use of the token');
-  return { kind: 'taken', awaited: [], proposal };
 }

@@ -3,17 +3,18 @@
 import { listSecrets } from '../../domain/deployment/listings.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import { checkDrill } from '../../domain/sharing/health-rules.ts';
-import { seatOf } from '../../domain/sharing/state.ts';
+import { planAttempt } from '../../domain/sharing/rounds/plan.ts';
 import type { Handlers, RequestContext } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Settings } from '../runtime/settings.ts';
 import { RefusedError } from '../runtime/writer.ts';
-import { requireClients, watchingJobs } from './jobs.ts';
+import { missingClientsMs, requireClients, watchingJobs } from './jobs.ts';
 import { proposalHandlers } from './proposals.ts';
 import { headsOfClients, observeStatus } from './status.ts';
 
 const maxCheckpoints = 5;
 const maxRepairsAwaited = 2;
+
 export function commonHandlers(actor: Actor, settings: Settings): Handlers {
   return {
     ...proposalHandlers(actor),
@@ -40,10 +41,9 @@ async function renew(actor: Actor, context: RequestContext): Promise<string> {
       );
       return texts.join();
     } catch (error) {
-      // The round may have been the first to find a damaged share, whose repair is now under way.
-      const isRepairing = () => actor.state.sharing.jobs.some(({ task }) => task.kind === 'repair');
-      if (!signal.aborted && isRepairing() && ++repairs <= maxRepairsAwaited) {
-        await actor.until(() => !isRepairing(), signal);
+      // The round may have been the first to find a damaged share.
+      if (!signal.aborted && repairs < maxRepairsAwaited && (await awaitRepairs(actor, signal))) {
+        repairs++;
         continue;
       }
       if (!(error instanceof RefusedError && error.late)) throw error;
@@ -51,6 +51,21 @@ async function renew(actor: Actor, context: RequestContext): Promise<string> {
       await actor.until(() => !isFree(), signal, 50);
     }
   }
+}
+
+/** False if no repair is under way, and no client that could be repaired soon asks to be. */
+async function awaitRepairs(actor: Actor, signal: AbortSignal): Promise<boolean> {
+  const isRepairing = () => actor.state.sharing.jobs.some(({ task }) => task.kind === 'repair');
+  const isDue = () =>
+    [...actor.state.sharing.seats].some(
+      ([requester, { lacks }]) =>
+        lacks.length > 0 &&
+        typeof planAttempt(actor.state, { task: { kind: 'repair' }, requester }) !== 'string',
+    );
+  if (!isRepairing() && !isDue()) return false;
+  if (!(await actor.until(() => isRepairing() || !isDue(), signal, missingClientsMs))) return false;
+  await actor.until(() => !isRepairing(), signal);
+  return true;
 }
 
 /** Gives each client's condition as it reported it, before any repair that follows. */
@@ -96,8 +111,10 @@ async function corrupt(
   if (objection) throw new HushbusError(objection, kind);
 
   const { position } = await actor.write({ type: 'drill.requested', client }, signal);
-  await actor.until(() => seatOf(actor.state, client).reportedAt >= position, signal);
-  const { lacks } = seatOf(actor.state, client);
+  const seat = () => actor.state.sharing.seats.get(client);
+  await actor.until(() => (seat()?.reportedAt ?? position) >= position, signal);
+  const lacks = seat()?.lacks;
+  if (!lacks) throw new HushbusError(`${client} left the committee before the drill`);
   if (lacks.length === 0)
     throw new HushbusError(`${client} declined the drill; its diagnostics say why`);
   return lacks.length;

@@ -1,6 +1,6 @@
 import type { Event } from '../../domain/deployment/rules.ts';
 import type { State } from '../../domain/deployment/state.ts';
-import { HushbusError } from '../../domain/errors.ts';
+import { HushbusError, required } from '../../domain/errors.ts';
 import { replacement } from '../../domain/governance/change.ts';
 import { maxBatch } from '../../domain/log/ids.ts';
 import { membersIn } from '../../domain/log/roster.ts';
@@ -17,7 +17,7 @@ import {
 } from '../../domain/sharing/rounds/request-rules.ts';
 import { encryptSecret } from '../../domain/sharing/secret-box.ts';
 import type { Listing } from '../../domain/sharing/state.ts';
-import { currentSecrets, secretNamed, secretOf } from '../../domain/sharing/state.ts';
+import { currentSecrets, secretNamed } from '../../domain/sharing/state.ts';
 import { quoted } from '../../domain/text.ts';
 import { requireClients, watchingJobs } from '../behaviours/jobs.ts';
 import { propose } from '../behaviours/proposals.ts';
@@ -108,15 +108,25 @@ export function dealer(actor: Actor): Responder {
           return endOf(current.job);
         },
       );
-      const change =
-        replaces === undefined ? undefined : replacement(secretOf(actor.state, current.job));
-      const proposal = change && (await propose(actor, change, signal));
+      const proposal =
+        replaces === undefined
+          ? undefined
+          : await proposeSwap(first.terms.name, current.job, signal);
       for (const [k, { ticket }] of sound.entries())
         ticket.resolve({ text: texts[k] ?? '', proposal });
     } finally {
       [dealing, contribution] = [undefined, undefined];
       actor.wake();
     }
+  }
+
+  /** What was dealt goes with the secret that it was to replace, or when a later replacement is dealt. */
+  function proposeSwap(name: string, job: number | undefined, signal: AbortSignal) {
+    const staged = actor.state.sharing.secrets.get(required(job, 'the deal'));
+    if (staged) return propose(actor, replacement(staged), signal);
+    throw new HushbusError(
+      `${quoted(name)} was deleted or replaced just now, so these bytes were not kept. Put them again.`,
+    );
   }
 
   return {

@@ -139,16 +139,73 @@ test(
   }),
 );
 
+const twoOfThree = { clients: 3, threshold: 2 };
+
 test(
   'in 2 of 3, a renewal that is the first to find a damaged share waits for the repair',
-  scenario(
-    async (sim) => {
-      await sim.sleep(100);
-      sim.machine('client-1').disk.tamper('shares', undefined);
-      assert.match(await sim.call('dealer', 'renew'), 'client-1, client-2 and client-3 renewed');
-    },
-    { clients: 3, threshold: 2 },
-  ),
+  scenario(async (sim) => {
+    await sim.sleep(100);
+    sim.machine('client-1').disk.tamper('shares', undefined);
+    assert.match(await sim.call('dealer', 'renew'), 'client-1, client-2 and client-3 renewed');
+  }, twoOfThree),
+);
+
+/** After any failed job, a client pauses before it asks to be repaired. */
+async function damageAfterFailedDeal(sim) {
+  sim.put('other', secret).catch(() => {});
+  await sim.until(() => sim.state.sharing.attempt);
+  sim.machine('dealer').kill();
+  sim.machine('dealer').start();
+  await sim.until(() => sim.state.sharing.jobs.length === 0);
+  await sim.sleep(50);
+  sim.machine('client-1').disk.tamper('shares', undefined);
+}
+
+test(
+  'it waits too for a repair that has yet to be asked for',
+  scenario(async (sim) => {
+    await damageAfterFailedDeal(sim);
+    assert.match(await sim.call('dealer', 'renew'), 'client-1, client-2 and client-3 renewed');
+  }, twoOfThree),
+);
+
+test(
+  'it gives up on a repair that a crashed client never asks for',
+  scenario(async (sim) => {
+    await damageAfterFailedDeal(sim);
+    const renewing = sim.call('dealer', 'renew');
+    renewing.catch(() => {});
+    await sim.until(() => sim.state.sharing.seats.get('client-1').lacks.length > 0);
+    await sim.until(() => sim.state.sharing.jobs.length === 0);
+    sim.machine('client-1').kill();
+    await rejects(renewing, /cannot renew the shares: 2 of the 3 clients/);
+  }, twoOfThree),
+);
+
+test(
+  'a replacement whose secret is deleted just after the deal says so',
+  scenario(async (sim) => {
+    const { id } = secretNamed(sim.state, 'key');
+    const putting = sim.put('key', Buffer.from('newer'), { replace: true });
+    putting.catch(() => {});
+    await sim.until(() => sim.state.sharing.attempt?.phase === 'acknowledge');
+    sim.machine('dealer').pause(2000);
+    await sim.until(() => sim.state.sharing.secrets.size === 2);
+    await sim.enact({ kind: 'delete', secret: id, name: 'key' }, 'client-1');
+    await rejects(putting, /"key" was deleted or replaced just now, so these bytes were not kept/);
+  }),
+);
+
+test(
+  'a drill on a client that is reshared away before it answers says so',
+  scenario(async (sim) => {
+    const drilling = sim.call('dealer', 'corrupt', 'client-5');
+    drilling.catch(() => {});
+    await sim.until(() => sim.state.sharing.seats.get('client-5').drilledAt > 0);
+    sim.machine('client-5').kill();
+    await sim.reshare({ threshold: 3, remove: ['client-5'] });
+    await rejects(drilling, /client-5 left the committee before the drill/);
+  }),
 );
 
 test.run();
