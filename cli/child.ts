@@ -3,6 +3,7 @@
 import { spawn } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { constants } from 'node:os';
+import { delimiter, join } from 'node:path';
 import { codeOf, plainCause } from '../domain/errors.ts';
 import { quoted } from '../domain/text.ts';
 import { say } from './terminal.ts';
@@ -19,6 +20,12 @@ const passedOn = [
 ] as const;
 /** A terminal sends these to the command too, and a second one could mean "stop at once". */
 const fromTerminal: readonly string[] = ['SIGINT', 'SIGQUIT', 'SIGWINCH'];
+
+/** Whether there is surely no such program. Without a PATH, only starting it can tell. */
+export function isMissing(program: string, path: string | undefined): boolean {
+  if (program.includes('/')) return !existsSync(program);
+  return path?.split(delimiter).every((folder) => !existsSync(join(folder, program))) ?? false;
+}
 
 /** Gives the exit status as a shell would. */
 export async function runChild(

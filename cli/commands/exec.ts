@@ -6,7 +6,7 @@ import { recoverAll } from '../../api/secrets.ts';
 import { asBuffer } from '../../domain/bytes.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import { quoted } from '../../domain/text.ts';
-import { runChild } from '../child.ts';
+import { isMissing, runChild } from '../child.ts';
 import { command, proposeOption, waitOf, waitOption } from '../command.ts';
 import { SecretFiles } from '../secret-files.ts';
 import { say } from '../terminal.ts';
@@ -42,6 +42,13 @@ export const exec = command('exec', {
     if (variables.length === 0)
       throw new HushbusError('name a secret with --env or --file', 'usage');
 
+    // A slip in its name must not use up an approval.
+    if (isMissing(program, variables.includes('PATH') ? undefined : process.env.PATH)) {
+      say(`hushbus: cannot run ${quoted(program)}: no such file or folder`);
+      process.exitCode = 127;
+      return;
+    }
+
     const files = file.length > 0 ? new SecretFiles() : undefined;
     process.on('exit', () => files?.remove());
     const stopEarly = (signal: NodeJS.Signals) => process.exit(128 + constants.signals[signal]);
@@ -70,7 +77,8 @@ function valueFor([variable, name]: Binding, bytes: Uint8Array): string {
   const problem =
     (bytes.includes(0) && 'it has a zero byte') ||
     (!isUtf8(bytes) && 'it is not UTF-8 text') ||
-    (variable.length + bytes.length + 2 > maxVariableBytes && 'it is over 128 KiB');
+    (variable.length + bytes.length + 2 > maxVariableBytes &&
+      "it is over 128 KiB, with the variable's name");
   if (!problem) return asBuffer(bytes).toString();
   throw new HushbusError(
     `${variable} cannot hold ${quoted(name)}: ${problem}. Use --file.`,

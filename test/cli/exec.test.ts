@@ -50,6 +50,13 @@ test('nothing is started, or recovered, if one secret is missing or awaits appro
   const waiting = await run('guarded', '--propose');
   assert.equal([waiting.status, waiting.text], [1, '']);
   assert.match(waiting.stderr, /approval is needed for "guarded" \(proposal \d+\)/);
+  for (const typo of ['no-such-program', '/no/such']) {
+    assertOneLine(
+      await d.run(['exec', '--env', 'A=word', '--', typo]),
+      127,
+      /cannot run ".*no.such/,
+    );
+  }
   assert.is(await eventsOf('recoveries.requested'), before);
   assert.is((await run('guarded')).text, 'ran\n');
 });
@@ -64,11 +71,7 @@ test('a value that an environment cannot hold is refused by name, as is wrong us
   ]) {
     assertOneLine(await d.run(['exec', ...flags, '--', 'echo', 'ran']), 2, cause);
   }
-  assertOneLine(
-    await d.run(['exec', '--env', 'A=word', '--', '/no/such']),
-    127,
-    /cannot run "\/no\/such"/,
-  );
+  assertOneLine(await d.run(['exec', '--env', 'A=word', '--', '/']), 126, /cannot run "\/"/);
 });
 
 test('signals are passed on, and the files of a killed exec go at the next', async () => {
