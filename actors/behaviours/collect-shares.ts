@@ -3,8 +3,10 @@
 import { setMaxListeners } from 'node:events';
 import type { Signer } from '../../domain/crypto/provider.ts';
 import { HushbusError, messageOf } from '../../domain/errors.ts';
-import { verifyingSharesOf } from '../../domain/keys/keys.ts';
+import { isKey, verifyingSharesOf } from '../../domain/keys/keys.ts';
+import { checkUser } from '../../domain/keys/use-rules.ts';
 import { decode } from '../../domain/log/codec.ts';
+import { checkReader } from '../../domain/sharing/readers.ts';
 import { isPresent } from '../../domain/sharing/rounds/plan.ts';
 import type { ShareAnswer, ShareRequest } from '../../domain/sharing/share-request.ts';
 import {
@@ -178,7 +180,7 @@ class Gathering<T> {
 
     while (!isOver()) {
       const askedAll = this.#asksAll;
-      this.#dropDeleted();
+      this.#dropLost();
       this.#askTheRest(signal);
       const unopened = this.#unopened();
       await actor.until(
@@ -214,13 +216,15 @@ class Gathering<T> {
     return Math.min(expectedMs, patienceMs / 2);
   }
 
-  #dropDeleted(): void {
+  /** No client will answer these, and waiting for them would hold up other requests. */
+  #dropLost(): void {
+    const { state, me } = this.collection.actor;
     for (const each of this.pending) {
-      if (this.collection.actor.state.sharing.secrets.has(each.secret.id)) continue;
-      this.#end(
-        each,
-        new HushbusError(`${quoted(each.secret.name)} was deleted or replaced just now`),
-      );
+      const secret = state.sharing.secrets.get(each.secret.id);
+      const cause = secret
+        ? me && (isKey(secret) ? checkUser(state, secret, me) : checkReader(state, secret, me))
+        : `${quoted(each.secret.name)} was deleted or replaced just now`;
+      if (cause) this.#end(each, new HushbusError(cause));
     }
   }
 

@@ -120,6 +120,7 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     if (proposals.length > 0) return { proposals };
 
     await requireHolders(actor, secrets, signal);
+    batcher.requireRoomFor(secrets.length);
     setMaxListeners(0, signal);
     return {
       opened: await Promise.all(
@@ -130,7 +131,8 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
 
   /** One caller's secret may have gone while it waited, which must not fail the others. */
   function stillAllowed(tickets: Tickets): Tickets {
-    return tickets.filter(({ item, reject }) => {
+    return tickets.filter(({ item, signal, reject }) => {
+      if (signal.aborted) return void reject(signal.reason);
       const refusal = checkRecoveryRequest(
         actor.state,
         [item.secret.id],

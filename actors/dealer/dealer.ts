@@ -25,6 +25,7 @@ import type { ArgumentOf, RequestContext, Responder, ResultOf } from '../host/co
 import type { Actor } from '../runtime/actor.ts';
 import type { Ticket } from '../runtime/batcher.ts';
 import { Batcher } from '../runtime/batcher.ts';
+import { RefusedError } from '../runtime/writer.ts';
 
 type Put = ArgumentOf<'put'> & Pick<RequestContext, 'progress'>;
 type Tickets = readonly Ticket<Put, ResultOf<'put'>>[];
@@ -59,12 +60,14 @@ export function dealer(actor: Actor): Responder {
     await actor.until(() => !pendingDeal(actor.state, actor.name), signal);
     const { me } = actor;
     if (!me) throw new HushbusError(`${actor.name} has not been admitted`);
+    const problemWith = (terms: ReturnType<typeof termsOf>, ahead: number) =>
+      checkDeal(actor.state, me, terms, ahead) ?? checkDistinct(actor.state, terms);
     const sound = [];
     for (const ticket of all) {
       const terms = termsOf(actor, ticket.item);
-      const problem: string | undefined =
-        checkDeal(actor.state, me, terms, sound.length) ?? checkDistinct(actor.state, terms);
-      if (problem) ticket.reject(new HushbusError(problem));
+      const problem: string | undefined = problemWith(terms, sound.length);
+      if (ticket.signal.aborted) ticket.reject(ticket.signal.reason);
+      else if (problem) ticket.reject(new HushbusError(problem));
       else sound.push({ ticket, terms, scalar: randomShare(world.random) });
     }
     const [first] = sound;
@@ -87,6 +90,8 @@ export function dealer(actor: Actor): Responder {
       listing: { ...terms, replaces, dealer: actor.name, id: 0, offset: 0, size: 0 },
     }));
     await requireClients(actor, { kind: 'deal', deals: listed }, signal);
+    const tickets = sound.map(({ ticket }) => ticket);
+    if (tickets.some((ticket) => ticket.signal.aborted)) return deal(tickets, signal);
 
     const [one] = deals;
     const event: Event =
@@ -114,10 +119,16 @@ export function dealer(actor: Actor): Responder {
           : await proposeSwap(first.terms.name, current.job, signal);
       for (const [k, { ticket }] of sound.entries())
         ticket.resolve({ text: texts[k] ?? '', proposal });
+      return;
+    } catch (error) {
+      // Another dealer may have taken one caller's name, which must not fail the others.
+      const wasRefused = error instanceof RefusedError && current.job === undefined;
+      if (!wasRefused || !sound.some(({ terms }, k) => problemWith(terms, k))) throw error;
     } finally {
       [dealing, contribution] = [undefined, undefined];
       actor.wake();
     }
+    return deal(tickets, signal);
   }
 
   /** What was dealt goes with the secret that it was to replace, or when a later replacement is dealt. */

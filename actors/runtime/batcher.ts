@@ -36,11 +36,16 @@ export class Batcher<Item, Result> {
     private readonly plan: Plan<Item, Result>,
   ) {}
 
+  /** Throws unless this many can be added in this turn of the event loop. */
+  requireRoomFor(count: number): void {
+    requireRoom(this.#waiting.size + count - 1);
+  }
+
   /** Items that are added in one turn of the event loop go together. */
   add(item: Item, signal: AbortSignal): Promise<Result> {
     return new Promise((resolve, reject) => {
       signal.throwIfAborted();
-      requireRoom(this.#waiting.size);
+      this.requireRoomFor(1);
 
       const ticket = { item, signal, resolve, reject };
       signal.addEventListener('abort', () => this.#leave(ticket), { once: true });
