@@ -3,8 +3,7 @@
 import { setMaxListeners } from 'node:events';
 import type { Signer } from '../../domain/crypto/provider.ts';
 import { HushbusError, messageOf } from '../../domain/errors.ts';
-import { isKey, verifyingSharesOf } from '../../domain/keys/keys.ts';
-import { checkUser } from '../../domain/keys/use-rules.ts';
+import { verifyingSharesOf } from '../../domain/keys/keys.ts';
 import { decode } from '../../domain/log/codec.ts';
 import { checkReader } from '../../domain/sharing/readers.ts';
 import { isPresent } from '../../domain/sharing/rounds/plan.ts';
@@ -222,7 +221,7 @@ class Gathering<T> {
     for (const each of this.pending) {
       const secret = state.sharing.secrets.get(each.secret.id);
       const cause = secret
-        ? me && (isKey(secret) ? checkUser(state, secret, me) : checkReader(state, secret, me))
+        ? me && checkReader(state, secret, me)
         : `${quoted(each.secret.name)} was deleted or replaced just now`;
       if (cause) this.#end(each, new HushbusError(cause));
     }
