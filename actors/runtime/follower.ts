@@ -196,8 +196,15 @@ export class Follower {
       this.events.entry(entry);
     } else if (sameBytes(this.copy.recordAt(offset), record)) this.#place = next;
     // The log starts at its founding event, so a write that strayed in before it is no fork.
-    else if (position === 0 || this.copy.isJunkAfter(position, record))
-      this.#skip(cursor, record.length);
+    else if (position === 0) this.#skip(cursor, record.length);
+    else this.#readStray(record, cursor);
+  }
+
+  /** The copy holds another record at this place. */
+  #readStray(record: Uint8Array, cursor: Cursor): void {
+    const { position } = this.#place;
+    const refusal = this.copy.whyJunkAfter(position, record);
+    if (refusal) this.#skip(cursor, record.length, refusal.late);
     else {
       this.#place = { ...this.#place, cursor };
       this.#noteFork(position + 1);

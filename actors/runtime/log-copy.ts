@@ -5,6 +5,7 @@ import { HaltError, Replay } from '../../domain/deployment/replay.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { isSigned } from '../../domain/log/envelope.ts';
 import * as layout from '../../domain/log/log-file.ts';
+import { type Refusal, refused } from '../../domain/log/rule.ts';
 import type { GrowingFile } from './disk.ts';
 import type { JunkCount } from './snapshot.ts';
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from './snapshot.ts';
@@ -89,12 +90,12 @@ export class LogCopy {
     });
   }
 
-  /** Whether a reader that had got only as far as `position` would take this record for junk. */
-  isJunkAfter(position: number, record: Uint8Array): boolean {
+  /** Why a reader that had got only as far as `position` would take this record for junk. */
+  whyJunkAfter(position: number, record: Uint8Array): Refusal | undefined {
     const { crypto } = this.#world;
     const { level, levelSince, deployment } = this.replay.state;
-    if (level < 2 || position < levelSince) return false;
-    if (!isSigned(crypto, 'event', record)) return true;
+    if (level < 2 || position < levelSince) return undefined;
+    if (!isSigned(crypto, 'event', record)) return refused('it is not signed');
 
     let replay = this.#earlier;
     if (!replay || replay.position > position) {
@@ -105,7 +106,7 @@ export class LogCopy {
     }
     this.#earlier = replay;
     while (replay.position < position) replay.apply(this.recordAt(replay.progress.offset));
-    return replay.isJunk(record);
+    return replay.whyJunk(record);
   }
 
   sync(): void {

@@ -3,6 +3,7 @@ import type { CryptoProvider } from '../crypto/provider.ts';
 import { HushbusError, messageOf, required } from '../errors.ts';
 import { type Finding, firstDoubt } from '../log/history.ts';
 import { maxRecordBytes } from '../log/log-file.ts';
+import type { Refusal } from '../log/rule.ts';
 import { isMiscopied, pastedValue } from '../pasted.ts';
 import { beyondFaultBudget } from '../sharing/condition.ts';
 import { quoted } from '../text.ts';
@@ -27,7 +28,7 @@ export interface Verdict {
   readonly covered: number;
   /** Records that changed nothing, other than those that merely lost a race. */
   readonly refused: number;
-  /** What the bus holds that is no part of the log. In a file, that is damage. */
+  /** What the bus holds that is no part of the log, with the same exception. In a file, it is damage. */
   readonly junk: number;
   /** Why this build could not read to the end. */
   readonly halt?: string;
@@ -151,16 +152,16 @@ export class Audit {
   readonly sizeLimit = (head: Uint8Array): number =>
     this.#replay ? sizeLimit(this.#replay.state, this.position + 1, head) : maxRecordBytes;
 
-  noteJunk(cause: string): void {
-    this.#junk ??= { first: { position: this.position + 1, cause }, count: 0 };
-    this.#junk.count++;
+  noteJunk({ reason, late }: Refusal): void {
+    this.#junk ??= { first: { position: this.position + 1, cause: reason }, count: 0 };
+    if (!late) this.#junk.count++;
   }
 
   #apply(replay: Replay, record: Uint8Array, id?: Uint8Array, signed?: boolean): Entry | undefined {
     try {
       const entry = replay.apply(record, { id, signed });
       if (!entry.isJunk) return entry;
-      this.noteJunk(required(entry.refusal, 'the reason').reason);
+      this.noteJunk(required(entry.refusal, 'the reason'));
     } catch (error) {
       if (!(error instanceof HaltError)) throw error;
       this.#hasHalted = true;

@@ -165,11 +165,13 @@ export class Replay {
     return rule.check?.(this.state, event, sender, { seen, time, agreedTime: this.#agreedTime });
   }
 
-  /** Whether this record, coming next, would be left out of the log. It changes nothing. */
-  isJunk(record: Uint8Array): boolean {
-    if (this.state.level < 2) return false;
+  /** Why this record, coming next, would be left out of the log. It changes nothing. */
+  whyJunk(record: Uint8Array): Refusal | undefined {
+    if (this.state.level < 2) return undefined;
     const envelope = openEnvelope(record, isSigned(this.#crypto, 'event', record));
-    return typeof envelope === 'string' || 'reason' in this.#authenticate(record, envelope);
+    const found =
+      typeof envelope === 'string' ? refused(envelope) : this.#authenticate(record, envelope);
+    return 'reason' in found ? found : undefined;
   }
 
   /** Takes any bytes. Throws a HaltError if this build cannot go on. */

@@ -26,6 +26,24 @@ test(
 );
 
 test(
+  'an event that crossed a renewal is not counted as junk, even when it is read again',
+  scenario(async (sim) => {
+    const { replay, me, signer } = sim.machine('client-1').actor;
+    const crossing = sign(signer, 'event', replay.bodyFor(me, { type: 'checkpoint' }, 0));
+    await sim.call('dealer', 'renew');
+    sim.bus.store(crossing);
+    await sim.call('dealer', 'renew');
+    const junk = async () => (await sim.call('dealer', 'status')).junk.records;
+    assert.is(await junk(), 0);
+
+    sim.machine('dealer').actor.copy.sync();
+    sim.machine('dealer').kill();
+    await sim.startAll();
+    assert.is(await junk(), 0);
+  }),
+);
+
+test(
   "a stranger's writes on a rewound bus fork nobody",
   scenario(async (sim) => {
     await sim.call('dealer', 'renew');

@@ -77,7 +77,7 @@ test(
     await rejects(sim.put('new', secret, { readers: ['user-1'] }), /not a user or a client/);
 
     const { replay, signer, me } = sim.machine('user-1').actor;
-    assert.ok(replay.isJunk(sign(signer, 'event', replay.bodyFor(me, { type: 'checkpoint' }, 0))));
+    assert.ok(replay.whyJunk(sign(signer, 'event', replay.bodyFor(me, { type: 'checkpoint' }, 0))));
 
     await sim.admit('user-1');
     await rejects(sim.get('key'), /not a reader/);

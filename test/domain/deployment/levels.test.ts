@@ -101,6 +101,16 @@ test('junk has no position on the bus, and is damage in a file', () => {
   assert.is(audited(log.records).damage.position, position + 1);
 });
 
+test('an event that crossed a renewal is not counted as junk, but is damage in a file', () => {
+  const log = new ScriptedLog();
+  const crossing = log.sign('client-1', checkpoint);
+  log.renew();
+  assert.ok(log.store(crossing).isJunk);
+
+  assert.is(audited(log.records, 'bus').junk, 0);
+  assert.match(audited(log.records).damage.cause, 'retired key');
+});
+
 test('each type has a size limit, which shows in the first bytes and binds in the fold', () => {
   const log = new ScriptedLog();
   const limitOf = (record) =>
