@@ -1,6 +1,7 @@
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { bodySchema, contentOf } from '../../domain/log/envelope.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { sharesOn } from './invariants/secrets.ts';
 import { assertRecovers, scenario, secret, told } from './scenes.ts';
@@ -118,6 +119,21 @@ test(
     await sim.sleep(100);
     await assertRecovers(sim);
     assert.is(channelsOpened(sim), 6);
+  }, small),
+);
+
+test(
+  'a channel whose handshake spans a renewal carries no share',
+  scenario(async (sim) => {
+    await sim.sleep(500);
+    await Promise.all([sim.call('dealer', 'renew'), assertRecovers(sim)]);
+    await assertRecovers(sim);
+
+    const types = sim.bus.records.map((record) => contentOf(bodySchema, record).event.type);
+    const renewedAt = types.lastIndexOf('round.acknowledged');
+    const count = (type, from, to) => types.slice(from, to).filter((each) => each === type).length;
+    assert.ok(count('handshake.opened', 0, renewedAt) > count('handshake.confirmed', 0, renewedAt));
+    assert.is(count('handshake.opened', renewedAt), 2);
   }, small),
 );
 

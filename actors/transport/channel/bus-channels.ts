@@ -22,7 +22,8 @@ import { LiveLinks } from './live-links.ts';
 
 export interface Service {
   admits(peer: string): boolean;
-  accept(peer: string, link: Link): void;
+  /** `openedAt` is the position at which its handshake began. */
+  accept(peer: string, link: Link, openedAt: number): void;
 }
 
 const answerWithinMs = 30_000;
@@ -164,7 +165,7 @@ export class BusChannels implements Behaviour {
     });
 
     try {
-      serviceNow().accept(opened.client, link);
+      serviceNow().accept(opened.client, link, opened.id);
     } catch (error) {
       link.reset(messageOf(error));
     }

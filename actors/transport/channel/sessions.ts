@@ -23,6 +23,7 @@ const answerWithinMs = 60_000;
 const idleMs = 600_000;
 /** A peer that has restarted says nothing, so an old channel that is this quiet is replaced. */
 const doubtMs = 1000;
+const changed = 'shares or rights have changed';
 
 /** Numbered messages on a link. */
 class Session {
@@ -77,12 +78,15 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
   const all = new Set<Session>();
   const outgoing = new Map<string, Promise<Outgoing>>();
   let lastId = 0;
+  /** No session may have keys from before this position, even if its handshake was under way. */
+  let changedAt = 0;
 
-  actor.onEntry(({ outcomes }) => {
+  actor.onEntry(({ outcomes, position }) => {
     const endsThem = ({ kind }: Outcome) =>
       ['renewed', 'reshared', 'enacted', 'frozen', 'withdrawn', 'muted'].includes(kind);
-    if (outcomes.some(endsThem))
-      for (const { link } of [...all]) link.reset('shares or rights have changed');
+    if (!outcomes.some(endsThem)) return;
+    changedAt = position;
+    for (const { link } of [...all]) link.reset(changed);
   });
 
   function keep(session: Session): Session {
@@ -100,11 +104,18 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
       actor.stopping,
       async (signal) => {
         const awaited: Outgoing['awaited'] = new Map();
-        const link = await channels.open(peer, nameOf(service), signal);
-        const session = keep(new Session(link, (id, answer) => awaited.get(id)?.(answer)));
-        session.ended.signal.addEventListener('abort', forget);
-        link.onChange();
-        return { session, awaited };
+        for (;;) {
+          const begunAt = actor.replay.position;
+          const link = await channels.open(peer, nameOf(service), signal);
+          if (begunAt < changedAt) {
+            link.reset(changed);
+            continue;
+          }
+          const session = keep(new Session(link, (id, answer) => awaited.get(id)?.(answer)));
+          session.ended.signal.addEventListener('abort', forget);
+          link.onChange();
+          return { session, awaited };
+        }
       },
     );
     opening.catch(forget);
@@ -161,7 +172,8 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
       const byPeer = new Map<string, Session[]>();
       return channels.serve(nameOf(service), {
         admits: () => true,
-        accept(peer, link) {
+        accept(peer, link, openedAt) {
+          if (openedAt < changedAt) return link.reset(changed);
           let open = 0;
           const session: Session = new Session(link, (id, request) => {
             if (++open > maxOpenRequests || link.blocked)
