@@ -16,8 +16,9 @@ import { quoted } from '../../domain/text.ts';
 import type { Recovered, RequestContext, Responder } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Ticket } from '../runtime/batcher.ts';
-import { Batcher } from '../runtime/batcher.ts';
+import { Batcher, stillWanted } from '../runtime/batcher.ts';
 import type { Settings } from '../runtime/settings.ts';
+import { maxWaiting } from '../runtime/waiting.ts';
 import { RefusedError } from '../runtime/writer.ts';
 import { openWithinMs } from '../transport/channel/allowance.ts';
 import type { AskPrivately } from '../transport/private-links.ts';
@@ -101,7 +102,11 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     viaCascade: boolean | undefined,
     { signal, progress }: RequestContext,
   ) {
-    const secrets = names.map((name) => findSecret(actor, name));
+    if (names.length > maxWaiting) {
+      throw new HushbusError(`one request can fetch at most ${maxWaiting} secrets`, 'usage');
+    }
+    const named = names.map((name) => findSecret(actor, name));
+    const secrets = [...new Set(named)];
     for (const secret of secrets) {
       const objection =
         checkRecoverable(secret) ??
@@ -122,17 +127,15 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     await requireHolders(actor, secrets, signal);
     batcher.requireRoomFor(secrets.length);
     setMaxListeners(0, signal);
-    return {
-      opened: await Promise.all(
-        secrets.map((each) => batcher.add({ secret: each, viaCascade, progress }, signal)),
-      ),
-    };
+    const opened = await Promise.all(
+      secrets.map((secret) => batcher.add({ secret, viaCascade, progress }, signal)),
+    );
+    return { opened: named.map((each) => required(opened[secrets.indexOf(each)], 'a secret')) };
   }
 
   /** One caller's secret may have gone while it waited, which must not fail the others. */
   function stillAllowed(tickets: Tickets): Tickets {
-    return tickets.filter(({ item, signal, reject }) => {
-      if (signal.aborted) return void reject(signal.reason);
+    return stillWanted(tickets).filter(({ item, reject }) => {
       const refusal = checkRecoveryRequest(
         actor.state,
         [item.secret.id],
@@ -170,8 +173,14 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     const key = keyFor(all);
     const boxOf = ciphertextReader(actor);
     // A damaged copy of the log must show before an approval is used.
-    for (const { item } of all) boxOf(item.secret);
-    const { tickets, position } = await request(all, key.publicKey, signal);
+    const readable = all.filter(({ item, reject }) => {
+      try {
+        return boxOf(item.secret);
+      } catch (error) {
+        return void reject(error);
+      }
+    });
+    const { tickets, position } = await request(readable, key.publicKey, signal);
 
     const wanted = tickets.map(({ item: { secret }, resolve, reject }, k) => {
       const recovery = idOf(position, k);
@@ -206,7 +215,10 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
   }
 
   return {
-    step: () => endings.step(),
+    step() {
+      if (recent && actor.isDue(recent.untilMs)) recent = undefined;
+      return endings.step();
+    },
     lastEvent: () => endings.lastEvent(),
     handlers: {
       ...keyUseHandlers(actor, endings, collectionFor),

@@ -24,7 +24,7 @@ import { propose } from '../behaviours/proposals.ts';
 import type { ArgumentOf, RequestContext, Responder, ResultOf } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Ticket } from '../runtime/batcher.ts';
-import { Batcher } from '../runtime/batcher.ts';
+import { Batcher, stillWanted } from '../runtime/batcher.ts';
 import { RefusedError } from '../runtime/writer.ts';
 
 type Put = ArgumentOf<'put'> & Pick<RequestContext, 'progress'>;
@@ -63,11 +63,10 @@ export function dealer(actor: Actor): Responder {
     const problemWith = (terms: ReturnType<typeof termsOf>, ahead: number) =>
       checkDeal(actor.state, me, terms, ahead) ?? checkDistinct(actor.state, terms);
     const sound = [];
-    for (const ticket of all) {
+    for (const ticket of stillWanted(all)) {
       const terms = termsOf(actor, ticket.item);
       const problem: string | undefined = problemWith(terms, sound.length);
-      if (ticket.signal.aborted) ticket.reject(ticket.signal.reason);
-      else if (problem) ticket.reject(new HushbusError(problem));
+      if (problem) ticket.reject(new HushbusError(problem));
       else sound.push({ ticket, terms, scalar: randomShare(world.random) });
     }
     const [first] = sound;

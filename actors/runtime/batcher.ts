@@ -12,6 +12,14 @@ export interface Ticket<Item, Result> {
   reject(error: unknown): void;
 }
 
+/** Rejects the tickets whose callers have given up, and gives the others. */
+export function stillWanted<T extends Pick<Ticket<never, never>, 'signal' | 'reject'>>(
+  tickets: readonly T[],
+): T[] {
+  for (const { signal, reject } of tickets) if (signal.aborted) reject(signal.reason);
+  return tickets.filter(({ signal }) => !signal.aborted);
+}
+
 interface Plan<Item, Result> {
   /** How many batches may run at once, and how long one must have run before the next may start. */
   lanes(): number;
@@ -47,8 +55,16 @@ export class Batcher<Item, Result> {
       signal.throwIfAborted();
       this.requireRoomFor(1);
 
-      const ticket = { item, signal, resolve, reject };
-      signal.addEventListener('abort', () => this.#leave(ticket), { once: true });
+      // The signal may live long, and its listener would keep the item and the result.
+      const leave = () => this.#leave(ticket);
+      const settling =
+        <T>(settle: (value: T) => void) =>
+        (value: T) => {
+          signal.removeEventListener('abort', leave);
+          settle(value);
+        };
+      const ticket = { item, signal, resolve: settling<Result>(resolve), reject: settling(reject) };
+      signal.addEventListener('abort', leave);
       this.#waiting.add(ticket);
       this.#startSoon();
     });

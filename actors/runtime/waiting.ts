@@ -41,7 +41,7 @@ export class Conditions {
   }
 }
 
-const maxWaiting = 1024;
+export const maxWaiting = 1024;
 
 /** Throws if a queue that holds `waiting` requests may take no more. */
 export function requireRoom(waiting: number): void {

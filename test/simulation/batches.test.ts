@@ -1,10 +1,13 @@
 // Callers who share a batch do not share each other's troubles.
 
 import { rejects } from 'node:assert';
+import { getEventListeners } from 'node:events';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { Batcher } from '../../actors/runtime/batcher.ts';
+import { systemClock } from '../../actors/runtime/clock.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
-import { assertRecovers, scenario, secret } from './scenes.ts';
+import { assertRecovers, scenario, secret, told } from './scenes.ts';
 
 const small = { clients: 3, threshold: 2 };
 
@@ -74,11 +77,64 @@ test(
     await sim.sleep(500);
     await rejects(
       sim.call('user-1', 'getAll', ['guarded', ...Array(1100).fill('key')]),
-      /already waiting/,
+      /at most 1024 secrets/,
     );
     await sim.sleep(500);
     assert.equal(secretNamed(sim.state, 'guarded').granted, ['user-1']);
   }, small),
 );
+
+test(
+  'a secret that is named twice in one request is recovered once, on one approval',
+  scenario(async (sim) => {
+    await sim.put('guarded', secret, { needsApproval: true });
+    const { proposals } = await sim.call('user-1', 'getAll', ['guarded', 'guarded']);
+    assert.is(proposals.length, 1);
+    await sim.approve(proposals[0].proposal, ['client-1', 'client-2']);
+    await sim.sleep(500);
+
+    const { opened } = await sim.call('user-1', 'getAll', ['guarded', 'key', 'guarded']);
+    assert.equal(
+      opened.map(({ bytes }) => Buffer.from(bytes)),
+      [secret, secret, secret],
+    );
+    assert.is(told(sim, 'recovered').length, 2);
+  }, small),
+);
+
+test(
+  'a ciphertext that is damaged on disk fails only its own get',
+  scenario(async (sim) => {
+    await sim.put('other', secret);
+    await sim.sleep(500);
+    const { actor } = sim.machine('user-1');
+    const { offset } = secretNamed(actor.state, 'other');
+    const recordAt = actor.recordAt.bind(actor);
+    actor.recordAt = (at) => {
+      if (at === offset) throw new Error('damaged');
+      return recordAt(at);
+    };
+    const gets = await Promise.allSettled([sim.get('other'), sim.get('key')]);
+    assert.equal(
+      gets.map(({ status }) => status),
+      ['rejected', 'fulfilled'],
+    );
+  }, small),
+);
+
+test("a caller's signal keeps nothing of a request that has ended", async () => {
+  const batcher = new Batcher(systemClock, {
+    lanes: () => 1,
+    staggerMs: 0,
+    fits: () => true,
+    async run([first]) {
+      first.resolve('done');
+      throw new Error('failed');
+    },
+  });
+  const { signal } = new AbortController();
+  await Promise.allSettled([batcher.add(1, signal), batcher.add(2, signal)]);
+  assert.equal(getEventListeners(signal, 'abort'), []);
+});
 
 test.run();
