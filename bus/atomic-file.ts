@@ -44,15 +44,22 @@ export function writePrivate(path: string, content: Content, access?: Access): v
  * Makes a private folder, and any that are missing above it, durably. Node's recursive `mkdir` syncs
  * nothing, and never returns inside a folder that has been deleted.
  */
-export function makeFolder(path: string, hasParent = false): void {
+export function makeFolder(path: string): void {
+  try {
+    makeInParent(path);
+  } catch (error) {
+    if (codeOf(error) !== 'ENOENT' || dirname(path) === path) throw error;
+    makeFolder(dirname(path));
+    makeInParent(path);
+  }
+}
+
+function makeInParent(path: string): void {
   try {
     mkdirSync(path, { mode: 0o700 });
   } catch (error) {
-    if (codeOf(error) === 'ENOENT' && !hasParent && dirname(path) !== path) {
-      makeFolder(dirname(path));
-      makeFolder(path, true);
-    } else if (!statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw error;
-    return;
+    if (statSync(path, { throwIfNoEntry: false })?.isDirectory()) return;
+    throw error;
   }
   try {
     syncFolder(dirname(path));

@@ -20,11 +20,20 @@ const passedOn = [
 ] as const;
 /** A terminal sends these to the command too, and a second one could mean "stop at once". */
 const fromTerminal: readonly string[] = ['SIGINT', 'SIGQUIT', 'SIGWINCH'];
+const missing = Object.assign(new Error(), { code: 'ENOENT' });
 
 /** Whether there is surely no such program. Without a PATH, only starting it can tell. */
 export function isMissing(program: string, path: string | undefined): boolean {
   if (program.includes('/')) return !existsSync(program);
   return path?.split(delimiter).every((folder) => !existsSync(join(folder, program))) ?? false;
+}
+
+/** Says why, and gives the exit status that a shell would. With no `error`, the program is missing. */
+export function cannotRun(program: string, error: unknown = missing): number {
+  const cause =
+    codeOf(error) === 'E2BIG' ? 'its environment is too large. Use --file' : plainCause(error);
+  say(`hushbus: cannot run ${quoted(program)}: ${cause}`);
+  return codeOf(error) === 'ENOENT' ? 127 : 126;
 }
 
 /** Gives the exit status as a shell would. */
@@ -48,10 +57,7 @@ export async function runChild(
     );
     return status ?? 128 + constants.signals[signal];
   } catch (error) {
-    const cause =
-      codeOf(error) === 'E2BIG' ? 'its environment is too large. Use --file' : plainCause(error);
-    say(`hushbus: cannot run ${quoted(program)}: ${cause}`);
-    return codeOf(error) === 'ENOENT' ? 127 : 126;
+    return cannotRun(program, error);
   }
 }
 

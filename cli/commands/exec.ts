@@ -6,7 +6,7 @@ import { recoverAll } from '../../api/secrets.ts';
 import { asBuffer } from '../../domain/bytes.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
 import { quoted } from '../../domain/text.ts';
-import { isMissing, runChild } from '../child.ts';
+import { cannotRun, isMissing, runChild } from '../child.ts';
 import { command, proposeOption, waitOf, waitOption } from '../command.ts';
 import { SecretFiles } from '../secret-files.ts';
 import { say } from '../terminal.ts';
@@ -44,8 +44,7 @@ export const exec = command('exec', {
 
     // A slip in its name must not use up an approval.
     if (isMissing(program, variables.includes('PATH') ? undefined : process.env.PATH)) {
-      say(`hushbus: cannot run ${quoted(program)}: no such file or folder`);
-      process.exitCode = 127;
+      process.exitCode = cannotRun(program);
       return;
     }
 
