@@ -1,6 +1,6 @@
 import { gzipSync } from 'node:zlib';
-import { CertificateTrail, type Unsettled } from '../../domain/deployment/certificate-trail.ts';
 import type { Entry } from '../../domain/deployment/entry.ts';
+import { ReleaseTrail, type Unsettled } from '../../domain/deployment/release-trail.ts';
 import type { State } from '../../domain/deployment/state.ts';
 
 import { summaryOfChapter } from './chapter-summary.ts';
@@ -30,13 +30,13 @@ export interface Opening {
  * to it, so a browser can show any event without replaying the log. Only the open one is held here.
  */
 export class Timeline {
-  readonly #trail: CertificateTrail;
+  readonly #trail: ReleaseTrail;
   #projection: Projection;
   #open: Chapter;
   #charsLeft: number;
 
   constructor({ projection, frame, unsettled }: Opening) {
-    this.#trail = new CertificateTrail(unsettled);
+    this.#trail = new ReleaseTrail(unsettled);
     this.#projection = projection;
     this.#open = { base: projection.view, frames: [frame] };
     this.#charsLeft = this.#chapterLimit();

@@ -2,9 +2,9 @@
 
 import { listKeys } from '../keys/listing.ts';
 import { conditionOf } from '../sharing/condition.ts';
-import { type CertificateListing, CertificateTrail } from './certificate-trail.ts';
 import type { Entry } from './entry.ts';
 import { listGroups, listProposals, listSecrets } from './listings.ts';
+import { type CertificateListing, ReleaseTrail } from './release-trail.ts';
 import type { State } from './state.ts';
 
 export interface StoryLine {
@@ -20,7 +20,7 @@ export interface StoryLine {
 export class Story {
   /** How many it has told of: those with t parts in the log, and those with fewer. */
   readonly certificates = { issued: 0, doubtful: 0 };
-  readonly #trail = new CertificateTrail();
+  readonly #trail = new ReleaseTrail();
 
   /** Takes every entry in order, with the state after it. */
   take(entry: Entry, state: State): StoryLine[] {
@@ -34,7 +34,9 @@ export class Story {
   }
 
   #counted(lines: StoryLine[]): StoryLine[] {
-    for (const { level } of lines) this.certificates[level ? 'doubtful' : 'issued']++;
+    for (const { certificate } of lines) {
+      if (certificate) this.certificates[certificate.isComplete ? 'issued' : 'doubtful']++;
+    }
     return lines;
   }
 }

@@ -85,6 +85,7 @@ export function opened(
       name: secret.name,
       key,
       released: new Map(),
+      isComplete: false,
       use,
     });
     const granted = secret.granted.filter((name) => name !== reader);
@@ -101,6 +102,7 @@ export function opened(
 /**
  * The reader may never say that it finished, so the releases are what counts as a recovery. A key
  * counts as used from the first part, since a user can gather each part under a use of its own.
+ * Shares and a certificate's parts can be gathered so too, and `ReleaseTrail` tells of those.
  */
 export function withReleases(
   state: SharingState,
@@ -117,20 +119,18 @@ export function withReleases(
     const { reader, use } = recovery;
     const secret = secretOf(state, recovery.secret);
     const released = withEntry(recovery.released, at.sender.name, secret.version);
-    recoveries.set(id, { ...recovery, released });
-
     const givers = [...released.keys()].filter((client) => released.get(client) === secret.version);
     // A client that reads has a share of its own, and need not log using it.
     const own = seats.has(reader) && !givers.includes(reader) ? 1 : 0;
-    const isComplete = at.sender.name !== reader && givers.length + own === threshold;
-    const counts = use ? recovery.released.size === 0 : isComplete;
+    const completes = !recovery.isComplete && givers.length + own >= threshold;
+    recoveries.set(id, { ...recovery, released, isComplete: recovery.isComplete || completes });
 
-    if (counts) {
+    const isFirst = recovery.released.size === 0;
+    if (isFirst) {
       secrets ??= new Map(state.sharing.secrets);
       secrets.set(secret.id, { ...secret, lastRecovery: { reader, time: at.time } });
     }
-    // The audit lists a certificate that has too few parts as one that may have been signed.
-    if (use?.certificate ? isComplete : counts)
+    if (use && !use.certificate ? isFirst : completes)
       outcomes.push(outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`));
   }
   return withSharing(

@@ -81,6 +81,7 @@ export interface Secret extends Listing {
   readonly renewedAt?: number;
   /** Readers whom operators have allowed one recovery. */
   readonly granted: readonly string[];
+  /** The latest for which any client released its share. */
   readonly lastRecovery?: { readonly reader: string; readonly time: number };
 }
 
@@ -162,6 +163,8 @@ export interface Recovery {
   readonly key: Uint8Array;
   /** The version of the share that each client last released. */
   readonly released: ReadonlyMap<string, number>;
+  /** The reader has had t of one version. */
+  readonly isComplete: boolean;
   readonly use?: Use;
 }
 

@@ -1,6 +1,7 @@
 import { sameBytes } from '../../../domain/bytes.ts';
 import { agree, extendsFrom, Histories } from './histories.ts';
 import { Keys } from './keys.ts';
+import { checkReadsTold } from './reads.ts';
 import { checkReleases, checkUserDeals } from './revocation.ts';
 import { sameState } from './same-state.ts';
 import { Secrecy } from './secrecy.ts';
@@ -80,7 +81,10 @@ export class Invariants {
     for (const machine of this.#sim.machines) {
       if (machine.isFaulty || machine.isOld || !machine.actor) continue;
       const place = this.placeOf(machine);
-      if (!replays.has(place)) replays.set(place, this.histories.replayTo(place));
+      if (!replays.has(place)) {
+        checkReadsTold(place);
+        replays.set(place, this.histories.replayTo(place));
+      }
       if (sameState(machine.actor.replay.progress, replays.get(place).progress, true)) continue;
       throw new Violation('replay', `a new replay of its log is not the state of ${machine.name}`);
     }

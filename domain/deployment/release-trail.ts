@@ -1,0 +1,143 @@
+// Which certificates a log shows to have been signed, and which recoveries and certificates had
+// some clients' parts but fewer than t. Those may have been completed out of the log's sight.
+
+import { type CertificateSummary, describeCertificate } from '../keys/ssh/certificate.ts';
+import { idOf } from '../log/ids.ts';
+import { recoveryOf } from '../sharing/recoveries.ts';
+import type { SharingState } from '../sharing/state.ts';
+import { listed, quoted } from '../text.ts';
+import type { Entry } from './entry.ts';
+
+/** A certificate as scripts see it in an audit. */
+export interface CertificateListing extends Omit<CertificateSummary, 'validAfter' | 'validBefore'> {
+  /** The name of the key that signed, and the member that asked. */
+  readonly authority: string;
+  readonly user: string;
+  /** ISO 8601. */
+  readonly validAfter: string;
+  readonly validBefore: string;
+  /** The clients that logged a part. */
+  readonly parts: readonly string[];
+  /** False if they are too few to sign. Faulty clients could have given the rest without logging. */
+  readonly isComplete: boolean;
+}
+
+export interface TrailLine {
+  readonly position: number;
+  readonly time?: string;
+  readonly kind: 'certified' | 'partly-certified' | 'partly-recovered';
+  readonly level?: 'warning';
+  readonly text: string;
+  readonly certificate?: CertificateListing;
+}
+
+interface Pending {
+  /** Absent in the recovery of a secret. */
+  readonly summary?: CertificateSummary;
+  readonly name: string;
+  readonly reader: string;
+  readonly parts: readonly string[];
+  /** Where the latest part was logged. */
+  readonly latest?: Pick<TrailLine, 'position' | 'time'>;
+}
+
+/** By recovery or use. It is plain data, from which another trail can go on. */
+export type Unsettled = ReadonlyMap<number, Pending>;
+
+/** Tells of each once. It holds only recoveries and uses that are still open, which the state bounds. */
+export class ReleaseTrail {
+  readonly #pending: Map<number, Pending>;
+  #open: unknown;
+
+  constructor(unsettled?: Unsettled) {
+    this.#pending = new Map(unsettled);
+  }
+
+  /** It changes with the next entry. */
+  get unsettled(): Unsettled {
+    return this.#pending;
+  }
+
+  /** Takes every entry in order, with the state after it, and gives what that entry settles. */
+  take(entry: Entry, state: SharingState): TrailLine[] {
+    const { event, position } = entry;
+    if (event?.type === 'use.answered') return this.#answered(event.use, entry);
+    if (event?.type === 'share.released') this.#released([event.recovery], entry, state);
+    if (event?.type === 'shares.released') this.#released(event.recoveries, entry, state);
+
+    const { recoveries } = state.sharing;
+    if (recoveries === this.#open) return [];
+    this.#open = recoveries;
+
+    const use = recoveries.get(idOf(position, 0));
+    if (use && event?.type === 'use.requested' && event.certificate) {
+      const { id, name, reader } = use;
+      this.#pending.set(id, { summary: event.certificate, name, reader, parts: [] });
+    }
+    return this.#giveUp((id) => !recoveries.has(id));
+  }
+
+  /** Those that are still open where the log ends. */
+  finish(): TrailLine[] {
+    return this.#giveUp(() => true);
+  }
+
+  #released(ids: readonly number[], entry: Entry, state: SharingState): void {
+    for (const id of ids) {
+      const { name, reader, released, isComplete } = recoveryOf(state, id);
+      const parts = [...released.keys()];
+      if (isComplete) this.#pending.delete(id);
+      else this.#pending.set(id, { name, reader, parts, latest: placeOf(entry) });
+    }
+  }
+
+  #answered(id: number, entry: Entry): TrailLine[] {
+    const known = this.#pending.get(id);
+    if (!known || !entry.sender) return [];
+    const parts = [...new Set([...known.parts, entry.sender])];
+    const pending = { ...known, parts, latest: placeOf(entry) };
+    this.#pending.set(id, pending);
+
+    const outcome = entry.outcomes.find(({ kind }) => kind === 'certified');
+    if (!outcome) return [];
+    this.#pending.delete(id);
+    const certificate = listingOf(pending, true);
+    return [{ ...placeOf(entry), kind: 'certified', text: outcome.text, certificate }];
+  }
+
+  #giveUp(isOver: (id: number) => boolean): TrailLine[] {
+    const lines: TrailLine[] = [];
+    for (const [id, pending] of this.#pending) {
+      if (!isOver(id)) continue;
+      this.#pending.delete(id);
+      if (pending.latest) lines.push({ ...pending.latest, level: 'warning', ...doubtOf(pending) });
+    }
+    return lines;
+  }
+}
+
+function doubtOf(pending: Pending): Pick<TrailLine, 'kind' | 'text' | 'certificate'> {
+  const { summary, name, reader, parts } = pending;
+  if (!summary) {
+    return {
+      kind: 'partly-recovered',
+      text: `${reader} may have recovered ${quoted(name)}. Too few shares of one round were released for this request (${listed(parts)}), but other requests or faulty clients could have given the rest`,
+    };
+  }
+  return {
+    kind: 'partly-certified',
+    text: `${reader} may have used ${quoted(name)} to sign ${describeCertificate(summary)}. Too few clients logged a part (${listed(parts)}), but faulty ones could have given the rest`,
+    certificate: listingOf(pending, false),
+  };
+}
+
+function listingOf({ summary, name, reader, parts }: Pending, isComplete: boolean) {
+  if (!summary) return undefined;
+  const validAfter = new Date(summary.validAfter * 1000).toISOString();
+  const validBefore = new Date(summary.validBefore * 1000).toISOString();
+  return { authority: name, user: reader, ...summary, validAfter, validBefore, parts, isComplete };
+}
+
+function placeOf({ position, time }: Entry) {
+  return { position, time: time === undefined ? time : new Date(time).toISOString() };
+}
