@@ -4,6 +4,7 @@ import type { Entry } from '../../domain/deployment/entry.ts';
 import { isRoutine } from '../../domain/deployment/routine.ts';
 import { sizeLimit } from '../../domain/deployment/size-limit.ts';
 import { frameHeadBytes } from '../../domain/log/log-file.ts';
+import { LostRaces } from '../../domain/log/lost-races.ts';
 import type { Role } from '../../domain/log/roster.ts';
 import { Deferral } from './deferral.ts';
 import { DamagedCopyError, type LogCopy, type Place, startOfLog } from './log-copy.ts';
@@ -45,6 +46,7 @@ export class Follower {
   #sawLoss = false;
   #isAtEnd = false;
   #isRestoring = false;
+  readonly #lostRaces = new LostRaces();
   #endsInJunk = false;
   #recentJunk = { records: 0, bytes: 0, since: Number.NEGATIVE_INFINITY };
   #cancelRestore = () => {};
@@ -191,7 +193,8 @@ export class Follower {
     if (this.fork) this.#place = { ...this.#place, cursor };
     else if (position === this.copy.replay.position) {
       const entry = this.copy.append(record);
-      if (entry.isJunk) this.#skip(cursor, record.length, entry.refusal?.late);
+      if (entry.isJunk)
+        this.#skip(cursor, record.length, this.#lostRaces.excuses(entry.id, entry.refusal));
       else this.#place = next;
       this.events.entry(entry);
     } else if (sameBytes(this.copy.recordAt(offset), record)) this.#place = next;
@@ -204,17 +207,17 @@ export class Follower {
   #readStray(record: Uint8Array, cursor: Cursor): void {
     const { position } = this.#place;
     const refusal = this.copy.whyJunkAfter(position, record);
-    if (refusal) this.#skip(cursor, record.length, refusal.late);
+    const id = this.world.crypto.hash('sha256', record);
+    if (refusal) this.#skip(cursor, record.length, this.#lostRaces.excuses(id, refusal));
     else {
       this.#place = { ...this.#place, cursor };
       this.#noteFork(position + 1);
     }
   }
 
-  /** An honest event that lost a race is left out like any junk, but is not counted. */
-  #skip(cursor: Cursor, size: number, isLate = false): void {
+  #skip(cursor: Cursor, size: number, isExcused = false): void {
     const counting = <T extends JunkCount>(count: T) =>
-      isLate ? count : { ...count, records: count.records + 1, bytes: count.bytes + size };
+      isExcused ? count : { ...count, records: count.records + 1, bytes: count.bytes + size };
     const now = this.world.clock.now();
     if (now - this.#recentJunk.since >= junkWarning.withinMs) {
       this.#recentJunk = { records: 0, bytes: 0, since: now };

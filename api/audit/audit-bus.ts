@@ -4,7 +4,6 @@ import { native } from '../../domain/crypto/native.ts';
 import { loadSodium } from '../../domain/crypto/sodium.ts';
 import { Audit, type AuditOptions, type Verdict } from '../../domain/deployment/audit.ts';
 import { HushbusError } from '../../domain/errors.ts';
-import { refused } from '../../domain/log/rule.ts';
 import type { Listener } from './audit-file.ts';
 
 interface BusReading extends AuditOptions {
@@ -50,7 +49,7 @@ export async function auditBus(
       }
       cursor = delivery.cursor;
       if (delivery.kind === 'oversized') {
-        audit.noteJunk(refused('it is larger than its type allows'));
+        audit.noteJunk('it is larger than its type allows');
         continue;
       }
       const { record } = delivery;

@@ -3,7 +3,7 @@ import type { CryptoProvider } from '../crypto/provider.ts';
 import { HushbusError, messageOf, required } from '../errors.ts';
 import { type Finding, firstDoubt } from '../log/history.ts';
 import { maxRecordBytes } from '../log/log-file.ts';
-import type { Refusal } from '../log/rule.ts';
+import { LostRaces } from '../log/lost-races.ts';
 import { isMiscopied, pastedValue } from '../pasted.ts';
 import { beyondFaultBudget } from '../sharing/condition.ts';
 import { quoted } from '../text.ts';
@@ -47,6 +47,7 @@ export class Audit {
   readonly #until: number;
   readonly #expected: { position: number; hash: string } | undefined;
   readonly #alarms: string[] = [];
+  readonly #lostRaces = new LostRaces();
   #replay: Replay | undefined;
   #reached: { position: number; hash: Uint8Array; state: State } | undefined;
   #damage: Finding | undefined;
@@ -152,16 +153,17 @@ export class Audit {
   readonly sizeLimit = (head: Uint8Array): number =>
     this.#replay ? sizeLimit(this.#replay.state, this.position + 1, head) : maxRecordBytes;
 
-  noteJunk({ reason, late }: Refusal): void {
-    this.#junk ??= { first: { position: this.position + 1, cause: reason }, count: 0 };
-    if (!late) this.#junk.count++;
+  noteJunk(cause: string, isExcused = false): void {
+    this.#junk ??= { first: { position: this.position + 1, cause }, count: 0 };
+    if (!isExcused) this.#junk.count++;
   }
 
   #apply(replay: Replay, record: Uint8Array, id?: Uint8Array, signed?: boolean): Entry | undefined {
     try {
       const entry = replay.apply(record, { id, signed });
       if (!entry.isJunk) return entry;
-      this.noteJunk(required(entry.refusal, 'the reason'));
+      const { reason } = required(entry.refusal, 'the reason');
+      this.noteJunk(reason, this.#lostRaces.excuses(entry.id, entry.refusal));
     } catch (error) {
       if (!(error instanceof HaltError)) throw error;
       this.#hasHalted = true;

@@ -237,19 +237,22 @@ export class Replay {
     const signedBy = ruleFor(body.event.type)?.signedBy;
     if (!signedBy && sender.stopped && level >= 2)
       return refused(`${sender.name} is ${sender.stopped}`);
-    // An actor drafts what an operator signs. A false view could make it outlast a withdrawal.
-    const isOrdered = level >= 2 && signedBy === 'operator' && body.event.type !== 'client.frozen';
-    if (
-      isOrdered &&
-      history.compareView(this.progress.history, body.seen, body.seenHash) !== 'same'
-    ) {
-      return late('it was drafted on another log, or too long ago. Try again');
-    }
-
+    const chain = this.chainOf(sender);
     const unsound = signedBy
-      ? (checkUnchainedKey(sender, key, signedBy) ?? this.check(sender, body.event, body))
-      : (checkKey(sender, key, body) ?? checkLink(this.chainOf(sender), body));
+      ? (checkUnchainedKey(sender, key, signedBy) ??
+        this.#checkDraft(body, signedBy) ??
+        this.check(sender, body.event, body))
+      : (checkKey(sender, key, chain, body) ?? checkLink(chain, body));
     return unsound ?? { sender, body };
+  }
+
+  /** An actor drafts what an operator signs. A false view could make it outlast a withdrawal. */
+  #checkDraft({ event, seen, seenHash }: Body, signedBy: string): Refusal | undefined {
+    const isOrdered =
+      this.state.level >= 2 && signedBy === 'operator' && event.type !== 'client.frozen';
+    return isOrdered && history.compareView(this.progress.history, seen, seenHash) !== 'same'
+      ? late('it was drafted on another log, or too long ago. Try again')
+      : undefined;
   }
 
   #judge({ sender, body }: Authentic, id: Uint8Array, hash: Uint8Array): Judgement {

@@ -26,13 +26,18 @@ export function checkLink({ sequence, head }: Chain, body: Body): Refusal | unde
   return refused(`the event before it in the chain of ${body.sender} is missing`);
 }
 
-export function checkKey(sender: Member, key: Uint8Array, { seen }: Body): Refusal | undefined {
+export function checkKey(
+  sender: Member,
+  key: Uint8Array,
+  chain: Chain,
+  { seen, sequence }: Body,
+): Refusal | undefined {
   if (sameBytes(sender.key, key)) return undefined;
   if (!hasHeld(sender, key)) return refused(`its key is not that of ${sender.name}`);
 
   const reason = `it is signed with a retired key of ${sender.name}`;
   const crossedRotation = seen < sender.keySince && sameBytes(sender.retiredKeys[0] ?? none, key);
-  return crossedRotation ? late(reason) : refused(reason);
+  return crossedRotation && sequence > chain.sequence ? late(reason) : refused(reason);
 }
 
 export function checkUnchainedKey(

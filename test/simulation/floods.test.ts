@@ -26,20 +26,22 @@ test(
 );
 
 test(
-  'an event that crossed a renewal is not counted as junk, even when it is read again',
+  'an event that crossed a renewal counts as junk only for its copy, even when both are read again',
   scenario(async (sim) => {
     const { replay, me, signer } = sim.machine('client-1').actor;
-    const crossing = sign(signer, 'event', replay.bodyFor(me, { type: 'checkpoint' }, 0));
+    const body = { ...replay.bodyFor(me, { type: 'checkpoint' }, 0), sequence: 1000 };
     await sim.call('dealer', 'renew');
+    const crossing = sign(signer, 'event', body);
+    sim.bus.store(crossing);
     sim.bus.store(crossing);
     await sim.call('dealer', 'renew');
     const junk = async () => (await sim.call('dealer', 'status')).junk.records;
-    assert.is(await junk(), 0);
+    assert.is(await junk(), 1);
 
     sim.machine('dealer').actor.copy.sync();
     sim.machine('dealer').kill();
     await sim.startAll();
-    assert.is(await junk(), 0);
+    assert.is(await junk(), 1);
   }),
 );
 

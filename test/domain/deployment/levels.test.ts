@@ -101,14 +101,21 @@ test('junk has no position on the bus, and is damage in a file', () => {
   assert.is(audited(log.records).damage.position, position + 1);
 });
 
-test('an event that crossed a renewal is not counted as junk, but is damage in a file', () => {
+test('an event that crossed a renewal is not counted as junk, but any copy or imitation is', () => {
   const log = new ScriptedLog();
-  const crossing = log.sign('client-1', checkpoint);
-  log.renew();
+  log.write('dealer', { type: 'renewal.requested', epoch: 0 });
+  while (log.state.sharing.attempt.acknowledgements.size < 4) log.step();
+  const [logged, crossing] = [log.records.at(-1), log.sign('client-1', checkpoint)];
+  log.finish();
   assert.ok(log.store(crossing).isJunk);
-
   assert.is(audited(log.records, 'bus').junk, 0);
   assert.match(audited(log.records).damage.cause, 'retired key');
+
+  const stranger = { signer: native.ed25519(Buffer.alloc(32)), seenHash: Buffer.alloc(32) };
+  const forged = log.sign('client-1', { type: 'approval.withdrawn', proposal: 1 }, stranger);
+  for (const record of [crossing, logged, forged]) {
+    assert.is(audited([...log.records, record], 'bus').junk, 1);
+  }
 });
 
 test('each type has a size limit, which shows in the first bytes and binds in the fold', () => {
