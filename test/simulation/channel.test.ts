@@ -138,6 +138,23 @@ test(
 );
 
 test(
+  'gets finish while operators make changes faster than a handshake and a request take',
+  scenario(async (sim) => {
+    sim.bus.weather = { ...sim.bus.weather, delayMs: 50 };
+    let isDone = false;
+    const changing = async () => {
+      for (let [add, remove] = [['user-1'], []]; !isDone; [add, remove] = [remove, add]) {
+        await sim.enact({ kind: 'group', name: 'team', add, remove });
+      }
+    };
+    const changes = changing();
+    for (let turn = 0; turn < 3; turn++) await assertRecovers(sim);
+    isDone = true;
+    await changes;
+  }, small),
+);
+
+test(
   'a channel to a client that has crashed and come back is replaced',
   scenario(
     async (sim) => {

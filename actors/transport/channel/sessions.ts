@@ -7,7 +7,6 @@ import { ByteQueue } from '../../../domain/cascade/streams/byte-queue.ts';
 import type { Link } from '../../../domain/channel/named/link.ts';
 import { heartbeatMs } from '../../../domain/channel/named/link.ts';
 import { messageOf } from '../../../domain/errors.ts';
-import type { Outcome } from '../../../domain/log/state.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { within } from '../../runtime/clock.ts';
 import { unlessAborted } from '../../runtime/waiting.ts';
@@ -23,6 +22,8 @@ const answerWithinMs = 60_000;
 const idleMs = 600_000;
 /** A peer that has restarted says nothing, so an old channel that is this quiet is replaced. */
 const doubtMs = 1000;
+const renewals = ['renewed', 'reshared'];
+const changesOfRights = ['enacted', 'frozen', 'withdrawn', 'muted'];
 const changed = 'shares or rights have changed';
 
 /** Numbered messages on a link. */
@@ -78,14 +79,15 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
   const all = new Set<Session>();
   const outgoing = new Map<string, Promise<Outgoing>>();
   let lastId = 0;
-  /** No session may have keys from before this position, even if its handshake was under way. */
-  let changedAt = 0;
+  /**
+   * New shares never travel under keys from before this position, even if the handshake was under way.
+   * Other changes spare a handshake: they do not pause for a reader, who might never get through.
+   */
+  let renewedAt = 0;
 
   actor.onEntry(({ outcomes, position }) => {
-    const endsThem = ({ kind }: Outcome) =>
-      ['renewed', 'reshared', 'enacted', 'frozen', 'withdrawn', 'muted'].includes(kind);
-    if (!outcomes.some(endsThem)) return;
-    changedAt = position;
+    if (outcomes.some(({ kind }) => renewals.includes(kind))) renewedAt = position;
+    else if (!outcomes.some(({ kind }) => changesOfRights.includes(kind))) return;
     for (const { link } of [...all]) link.reset(changed);
   });
 
@@ -107,7 +109,7 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
         for (;;) {
           const begunAt = actor.replay.position;
           const link = await channels.open(peer, nameOf(service), signal);
-          if (begunAt < changedAt) {
+          if (begunAt < renewedAt) {
             link.reset(changed);
             continue;
           }
@@ -173,7 +175,7 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
       return channels.serve(nameOf(service), {
         admits: () => true,
         accept(peer, link, openedAt) {
-          if (openedAt < changedAt) return link.reset(changed);
+          if (openedAt < renewedAt) return link.reset(changed);
           let open = 0;
           const session: Session = new Session(link, (id, request) => {
             if (++open > maxOpenRequests || link.blocked)
