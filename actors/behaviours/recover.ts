@@ -56,14 +56,19 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
   const { crypto, random, clock } = actor.world;
   const experience = new Experience();
   const endings = new Endings(actor);
-  let recent: { readonly key: Signer; readonly untilMs: number } | undefined;
+  let recent: { readonly key: Signer; cancel(): void } | undefined;
+
+  function dropKey(): void {
+    recent?.cancel();
+    recent = undefined;
+  }
 
   /** It is never on a disk. Making one is slow, so recoveries that need no approval share it briefly. */
   function keyFor(tickets: Tickets): Signer {
     const isOwn = tickets.some(({ item }) => item.viaCascade || item.secret.needsApproval);
-    if (!isOwn && recent && clock.now() < recent.untilMs) return recent.key;
+    if (!isOwn && recent) return recent.key;
     const key = crypto.ed25519(random(32));
-    if (!isOwn) recent = { key, untilMs: clock.now() + keyLifeMs };
+    if (!isOwn) recent = { key, cancel: clock.after(keyLifeMs, dropKey) };
     return key;
   }
 
@@ -173,14 +178,8 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
     const key = keyFor(all);
     const boxOf = ciphertextReader(actor);
     // A damaged copy of the log must show before an approval is used.
-    const readable = all.filter(({ item, reject }) => {
-      try {
-        return boxOf(item.secret);
-      } catch (error) {
-        return void reject(error);
-      }
-    });
-    const { tickets, position } = await request(readable, key.publicKey, signal);
+    for (const { item } of all) boxOf(item.secret);
+    const { tickets, position } = await request(all, key.publicKey, signal);
 
     const wanted = tickets.map(({ item: { secret }, resolve, reject }, k) => {
       const recovery = idOf(position, k);
@@ -215,10 +214,8 @@ export function reader(actor: Actor, settings: Settings, routes: Routes): Respon
   }
 
   return {
-    step() {
-      if (recent && actor.isDue(recent.untilMs)) recent = undefined;
-      return endings.step();
-    },
+    step: () => endings.step(),
+    stop: dropKey,
     lastEvent: () => endings.lastEvent(),
     handlers: {
       ...keyUseHandlers(actor, endings, collectionFor),

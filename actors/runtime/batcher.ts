@@ -30,10 +30,18 @@ interface Plan<Item, Result> {
   run(tickets: readonly Ticket<Item, Result>[], signal: AbortSignal): Promise<void>;
 }
 
+interface Running<Item, Result> {
+  /** The tickets whose callers still wait. */
+  readonly awaited: Set<Ticket<Item, Result>>;
+  readonly wanted: AbortController;
+  /** The signal of a caller that gave up. */
+  left?: AbortSignal;
+}
+
 /** Gathers what arrives while a batch runs into the next, so that a lone request waits for nothing. */
 export class Batcher<Item, Result> {
   readonly #waiting = new Set<Ticket<Item, Result>>();
-  readonly #onLeave = new WeakMap<Ticket<Item, Result>, () => void>();
+  readonly #batches = new WeakMap<Ticket<Item, Result>, Running<Item, Result>>();
   #running = 0;
   #expected = { count: 0, untilMs: 0 };
   #cancelLinger = () => {};
@@ -62,6 +70,7 @@ export class Batcher<Item, Result> {
         (value: T) => {
           signal.removeEventListener('abort', leave);
           settle(value);
+          this.#forget(ticket);
         };
       const ticket = { item, signal, resolve: settling<Result>(resolve), reject: settling(reject) };
       signal.addEventListener('abort', leave);
@@ -71,8 +80,19 @@ export class Batcher<Item, Result> {
   }
 
   #leave(ticket: Ticket<Item, Result>): void {
-    if (this.#waiting.delete(ticket)) ticket.reject(ticket.signal.reason);
-    else this.#onLeave.get(ticket)?.();
+    this.#waiting.delete(ticket);
+    const batch = this.#batches.get(ticket);
+    if (batch) batch.left = ticket.signal;
+    // The last to leave stay for the cause, which the batch gives as it stops.
+    if (batch && [...batch.awaited].every(({ signal }) => signal.aborted)) this.#forget(ticket);
+    else ticket.reject(ticket.signal.reason);
+  }
+
+  /** Stops a batch that works on only for callers that gave up. */
+  #forget(ticket: Ticket<Item, Result>): void {
+    const batch = this.#batches.get(ticket);
+    batch?.awaited.delete(ticket);
+    if (batch?.left && batch.awaited.size === 0) batch.wanted.abort(batch.left.reason);
   }
 
   #startSoon(): void {
@@ -97,14 +117,8 @@ export class Batcher<Item, Result> {
       items.push(ticket.item);
     }
 
-    const wanted = new AbortController();
-    for (const ticket of batch) {
-      this.#onLeave.set(ticket, () => {
-        // The last to leave stays for the cause, which the batch gives as it stops.
-        if (batch.every(({ signal }) => signal.aborted)) wanted.abort(ticket.signal.reason);
-        else ticket.reject(ticket.signal.reason);
-      });
-    }
+    const running = { awaited: new Set(batch), wanted: new AbortController() };
+    for (const ticket of batch) this.#batches.set(ticket, running);
 
     const next = () => {
       this.#cancelStagger?.();
@@ -114,7 +128,7 @@ export class Batcher<Item, Result> {
     this.#running++;
     this.#cancelStagger = this.clock.after(plan.staggerMs, next);
     plan
-      .run(batch, wanted.signal)
+      .run(batch, running.wanted.signal)
       .catch((error: unknown) => {
         for (const ticket of batch) ticket.reject(error);
       })

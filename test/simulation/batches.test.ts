@@ -103,24 +103,43 @@ test(
 );
 
 test(
-  'a ciphertext that is damaged on disk fails only its own get',
+  'a ciphertext that cannot be read uses no approval of the others',
   scenario(async (sim) => {
-    await sim.put('other', secret);
+    await sim.put('guarded', secret, { needsApproval: true });
+    const { proposal } = await sim.call('user-1', 'get', { name: 'guarded' });
+    await sim.approve(proposal, ['client-1', 'client-2']);
     await sim.sleep(500);
     const { actor } = sim.machine('user-1');
-    const { offset } = secretNamed(actor.state, 'other');
+    const { offset } = secretNamed(actor.state, 'key');
     const recordAt = actor.recordAt.bind(actor);
     actor.recordAt = (at) => {
       if (at === offset) throw new Error('damaged');
       return recordAt(at);
     };
-    const gets = await Promise.allSettled([sim.get('other'), sim.get('key')]);
-    assert.equal(
-      gets.map(({ status }) => status),
-      ['rejected', 'fulfilled'],
-    );
+    await rejects(sim.call('user-1', 'getAll', ['guarded', 'key']), /damaged/);
+    await sim.sleep(500);
+    assert.equal(secretNamed(sim.state, 'guarded').granted, ['user-1']);
   }, small),
 );
+
+test('a batch stops once one caller has left and the other has its result', async () => {
+  const leaving = new AbortController();
+  let hasStopped;
+  const batcher = new Batcher(systemClock, {
+    lanes: () => 1,
+    staggerMs: 0,
+    fits: () => true,
+    async run([first], signal) {
+      leaving.abort(new Error('left'));
+      const wasEarly = signal.aborted;
+      first.resolve('done');
+      hasStopped = [wasEarly, signal.aborted];
+    },
+  });
+  const staying = batcher.add(1, new AbortController().signal);
+  await rejects(batcher.add(2, leaving.signal), /left/);
+  assert.equal([await staying, hasStopped], ['done', [false, true]]);
+});
 
 test("a caller's signal keeps nothing of a request that has ended", async () => {
   const batcher = new Batcher(systemClock, {
