@@ -2,8 +2,7 @@
 // some clients' parts but fewer than t. Those may have been completed out of the log's sight.
 
 import { type CertificateSummary, describeCertificate } from '../keys/ssh/certificate.ts';
-import { idOf } from '../log/ids.ts';
-import { recoveryOf } from '../sharing/recoveries.ts';
+import { idOf, maxBatch } from '../log/ids.ts';
 import type { SharingState } from '../sharing/state.ts';
 import { listed, quoted } from '../text.ts';
 import type { Entry } from './entry.ts';
@@ -59,22 +58,22 @@ export class ReleaseTrail {
   }
 
   /** Takes every entry in order, with the state after it, and gives what that entry settles. */
-  take(entry: Entry, state: SharingState): TrailLine[] {
-    const { event, position } = entry;
-    if (event?.type === 'use.answered') return this.#answered(event.use, entry);
-    if (event?.type === 'share.released') this.#released([event.recovery], entry, state);
-    if (event?.type === 'shares.released') this.#released(event.recoveries, entry, state);
-
-    const { recoveries } = state.sharing;
-    if (recoveries === this.#open) return [];
+  take(entry: Entry, { sharing: { recoveries } }: SharingState): TrailLine[] {
+    // An event's own date can end the recovery that it is for, so parts are not read from the state.
+    this.#noteParts(entry);
+    const completed = this.#complete(entry);
+    if (recoveries === this.#open) return completed;
     this.#open = recoveries;
 
-    const use = recoveries.get(idOf(position, 0));
-    if (use && event?.type === 'use.requested' && event.certificate) {
-      const { id, name, reader } = use;
-      this.#pending.set(id, { summary: event.certificate, name, reader, parts: [] });
+    const { event, position } = entry;
+    const summary = event?.type === 'use.requested' ? event.certificate : undefined;
+    for (let k = 0; k < maxBatch; k++) {
+      const opened = recoveries.get(idOf(position, k));
+      if (!opened) break;
+      const { id, name, reader, use } = opened;
+      if (summary || !use) this.#pending.set(id, { summary, name, reader, parts: [] });
     }
-    return this.#giveUp((id) => !recoveries.has(id));
+    return [...completed, ...this.#giveUp((id) => !recoveries.has(id))];
   }
 
   /** Those that are still open where the log ends. */
@@ -82,27 +81,24 @@ export class ReleaseTrail {
     return this.#giveUp(() => true);
   }
 
-  #released(ids: readonly number[], entry: Entry, state: SharingState): void {
-    for (const id of ids) {
-      const { name, reader, released, isComplete } = recoveryOf(state, id);
-      const parts = [...released.keys()];
-      if (isComplete) this.#pending.delete(id);
-      else this.#pending.set(id, { name, reader, parts, latest: placeOf(entry) });
+  #noteParts(entry: Entry): void {
+    for (const id of answeredBy(entry)) {
+      const known = this.#pending.get(id);
+      if (!known || !entry.sender) continue;
+      const parts = [...new Set([...known.parts, entry.sender])];
+      this.#pending.set(id, { ...known, parts, latest: placeOf(entry) });
     }
   }
 
-  #answered(id: number, entry: Entry): TrailLine[] {
-    const known = this.#pending.get(id);
-    if (!known || !entry.sender) return [];
-    const parts = [...new Set([...known.parts, entry.sender])];
-    const pending = { ...known, parts, latest: placeOf(entry) };
-    this.#pending.set(id, pending);
-
-    const outcome = entry.outcomes.find(({ kind }) => kind === 'certified');
-    if (!outcome) return [];
-    this.#pending.delete(id);
-    const certificate = listingOf(pending, true);
-    return [{ ...placeOf(entry), kind: 'certified', text: outcome.text, certificate }];
+  /** A complete recovery needs no line from here, since its outcome says all. */
+  #complete(entry: Entry): TrailLine[] {
+    return entry.outcomes.flatMap(({ recovery, text }) => {
+      const pending = recovery && this.#pending.get(recovery);
+      if (!pending) return [];
+      this.#pending.delete(recovery);
+      const certificate = listingOf(pending, true);
+      return certificate ? [{ ...placeOf(entry), kind: 'certified', text, certificate }] : [];
+    });
   }
 
   #giveUp(isOver: (id: number) => boolean): TrailLine[] {
@@ -114,6 +110,12 @@ export class ReleaseTrail {
     }
     return lines;
   }
+}
+
+function answeredBy({ event }: Entry): readonly number[] {
+  if (event?.type === 'use.answered') return [event.use];
+  if (event?.type === 'share.released') return [event.recovery];
+  return event?.type === 'shares.released' ? event.recoveries : [];
 }
 
 function doubtOf(pending: Pending): Pick<TrailLine, 'kind' | 'text' | 'certificate'> {

@@ -23,6 +23,8 @@ export interface Outcome {
   readonly level?: 'warning' | 'alarm';
   /** The position of the request that this ends. */
   readonly ends?: number;
+  /** The recovery or use that this completes. */
+  readonly recovery?: number;
 }
 
 export function withOutcome<S extends LogState>(state: S, outcome: Outcome): S {

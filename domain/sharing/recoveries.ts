@@ -130,8 +130,10 @@ export function withReleases(
       secrets ??= new Map(state.sharing.secrets);
       secrets.set(secret.id, { ...secret, lastRecovery: { reader, time: at.time } });
     }
-    if (use && !use.certificate ? isFirst : completes)
-      outcomes.push(outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`));
+    if (use && !use.certificate ? isFirst : completes) {
+      const outcome = outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`);
+      outcomes.push({ ...outcome, recovery: id });
+    }
   }
   return withSharing(
     { ...state, outcomes },

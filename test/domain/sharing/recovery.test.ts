@@ -31,9 +31,9 @@ test('a recovery is told once, when the reader has t shares, counting its own', 
 });
 
 /** A deployment with one secret, and the events of its recoveries. */
-function recovering(level) {
+function recovering(level, terms) {
   const own = new ScriptedLog({ level });
-  own.deal('key', Buffer.of(1));
+  own.deal('key', Buffer.of(1), terms);
   const request = {
     type: 'recovery.requested',
     secret: own.secret('key').id,
@@ -93,6 +93,28 @@ test('a recovery is one line of the audit, whatever renewals fall inside it', ()
         [kind],
       );
     }
+  }
+});
+
+test('a release is told even if its own date ends the approval, and so the recovery', () => {
+  for (const [earlier, kind] of [
+    [[], 'partly-recovered'],
+    [[2, 3], 'recovered'],
+  ]) {
+    const { own, open, release, story } = recovering(2, { needsApproval: true });
+    const { id: secret } = own.secret('key');
+    own.enact({ kind: 'recover', secret, name: 'key', reader: 'user-1' });
+    const recovery = open();
+    release(recovery, ...earlier);
+    const tomorrow = { time: 1e12 + 25 * 3600_000 };
+    own.write('client-5', { type: 'checkpoint' }, tomorrow);
+    own.write('client-1', { type: 'shares.released', recoveries: [recovery], epoch: 0 }, tomorrow);
+
+    assert.is(own.state.sharing.recoveries.size, 0);
+    assert.equal(
+      story().map((line) => [line.kind, line.text.includes('client-1')]),
+      [[kind, true]],
+    );
   }
 });
 
