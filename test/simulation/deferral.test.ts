@@ -165,6 +165,19 @@ test(
 );
 
 test(
+  'an actor that is catching up puts nothing off',
+  afterGet(async (sim) => {
+    const machine = sim.machine('user-2');
+    await machine.stop();
+    await assertRecovers(sim);
+    machine.start();
+    await sim.sleep(deliveryMs);
+    assert.is(lagOf(sim, 'user-2'), 0);
+    assert.is.not(machine.actor.inStepSince, undefined);
+  }),
+);
+
+test(
   'at level 1 nothing waits',
   scenario(
     async (sim) => {
