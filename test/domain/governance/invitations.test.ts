@@ -1,5 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { joining } from '../../../actors/behaviours/joining.ts';
 import { keysOfToken } from '../../../api/joining/tokens.ts';
 import { createNkey, signWithNkey } from '../../../bus/nkey.ts';
 import { native } from '../../../domain/crypto/native.ts';
@@ -26,7 +27,7 @@ function invite(log, name, role, { from = 'user-1', ...terms } = {}) {
       card: brought,
       signature: signer.sign(cardClaim(signed)),
     });
-  return { card, use };
+  return { card, use, login: nkey.publicKey, signature: signer.sign(cardClaim(card)) };
 }
 
 const mayConnect = (log, { login }) =>
@@ -49,6 +50,27 @@ test('a token opens one proposal, and its login counts only once t operators app
   assert.ok(mayConnect(log, card));
   log.enact({ kind: 'remove', member: 'carol' });
   assert.not.ok(mayConnect(log, card));
+});
+
+test('a newcomer learns of its proposal even if newer tokens push its own out at once', async () => {
+  const log = new ScriptedLog();
+  const { card, login, signature } = invite(log, 'carol', 'user');
+  const actor = {
+    get state() {
+      return log.state;
+    },
+    world: { crypto: native, clock: { wall: () => 1e12 } },
+    copy: { sync() {} },
+    async write(event) {
+      const entry = log.write('dealer', event);
+      for (let k = 0; k < 32; k++) invite(log, `guest-${k}`, 'user');
+      return entry;
+    },
+  };
+  const request = { signed: { card, signature } };
+  const { proposal } = await joining(actor, []).handlers.join({ login, request }, {});
+  assert.not(log.state.invitations.has(login));
+  assert.is(log.entries[proposal - 1].type, 'invitation.used');
 });
 
 test('a card that its token did not sign opens no proposal, and leaves the token good', () => {
