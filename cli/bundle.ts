@@ -1,8 +1,8 @@
 // A step of the build: replaces each file in dist/cli/bundled with a bundle of it, and links the
 // package's programs into dist/bin, so that age can find its plugin in a clone that is not installed.
 import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { build } from 'esbuild';
+import { basename, join, relative } from 'node:path';
+import { build, type Plugin } from 'esbuild';
 
 const root = join(import.meta.dirname, '..');
 const outdir = join(root, 'dist/cli/bundled');
@@ -12,12 +12,37 @@ const licences = ['commander', 'msgpackr'].map((name) =>
   readFileSync(join(root, 'node_modules', name, 'LICENSE'), 'utf8'),
 );
 
+/**
+ * esbuild makes a file for each set of late imports that share some code, and each file slows the
+ * start. So every late import is made to need all that `entry` imports, which then makes one file.
+ */
+function oneFileAtStart(entry: string): Plugin {
+  const [namespace, resolveDir] = ['late', outdir];
+  const early = [...readFileSync(entry, 'utf8').matchAll(/ from (.+);/g)];
+  const imports = early.map(([, specifier]) => `import ${specifier};`).join('');
+  return {
+    name: 'one file at start',
+    setup({ onResolve, onLoad }) {
+      onResolve({ filter: /^\./ }, (request) =>
+        request.kind === 'dynamic-import'
+          ? { namespace, path: relative(resolveDir, join(request.resolveDir, request.path)) }
+          : undefined,
+      );
+      onLoad({ filter: /^/, namespace }, ({ path }) => ({
+        resolveDir,
+        contents: `${imports} export * from ${JSON.stringify(path)};`,
+      }));
+    },
+  };
+}
+
 rmSync(join(outdir, 'parts'), { recursive: true, force: true });
 // One at a time, or what two of them share would be split off, and cost each another file.
 for (const source of readdirSync(join(root, 'cli/bundled'))) {
   const name = basename(source, '.ts');
+  const entry = join(outdir, `${name}.js`);
   await build({
-    entryPoints: [join(outdir, `${name}.js`)],
+    entryPoints: [entry],
     outdir,
     chunkNames: `parts/${name}-[hash]`,
     allowOverwrite: true,
@@ -30,6 +55,7 @@ for (const source of readdirSync(join(root, 'cli/bundled'))) {
     },
     footer: { js: `/* This may hold parts of commander and msgpackr.\n\n${licences.join('\n')}*/` },
     plugins: [
+      oneFileAtStart(entry),
       {
         name: 'packages',
         setup: ({ onResolve }) =>
