@@ -24,12 +24,13 @@ import {
   type CryptoProvider,
   type CurveName,
   isUncompressed,
+  type KeyAgreement,
   type NistCurve,
   type RsaScheme,
   unlessRefused,
 } from './provider.ts';
 import { isSigningKey } from './signing-key.ts';
-import { nativeEdwards, nativeGroup } from './sodium.ts';
+import { nativeEdwards, nativeGroup, sodiumX25519 } from './sodium.ts';
 
 type Curve = 'Ed25519' | 'X25519';
 
@@ -51,7 +52,7 @@ const curves = {
   'P-384': nistCurve('P-384', 'secp384r1'),
 };
 
-/** The default provider: OpenSSL, through `node:crypto`, and libsodium for ristretto255. */
+/** The default provider: OpenSSL, through `node:crypto`, and libsodium for Curve25519's groups. */
 export const native: CryptoProvider = {
   name: 'native',
 
@@ -81,16 +82,7 @@ export const native: CryptoProvider = {
     return verify(null, message, importEd25519(publicKey), signature) && isSigningKey(publicKey);
   },
 
-  x25519(secret) {
-    const privateKey = importPrivate('X25519', secret);
-    return {
-      publicKey: exportPublic(privateKey),
-      agree: (otherKey) =>
-        unlessRefused(() =>
-          diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
-        ),
-    };
-  },
+  x25519: (secret) => sodiumX25519(secret) ?? opensslX25519(secret),
 
   p256: curves['P-256'].ecdh,
 
@@ -125,6 +117,17 @@ export const native: CryptoProvider = {
       ) === true,
   },
 };
+
+function opensslX25519(secret: Uint8Array): KeyAgreement {
+  const privateKey = importPrivate('X25519', secret);
+  return {
+    publicKey: exportPublic(privateKey),
+    agree: (otherKey) =>
+      unlessRefused(() =>
+        diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
+      ),
+  };
+}
 
 function nistCurve(name: CurveName, opensslName: string): NistCurve {
   const importPoint = cachedByKey(maxCachedKeys, (point) =>

@@ -3,14 +3,18 @@ import { numberToBytesLE } from '@noble/curves/utils.js';
 import type Sodium from 'libsodium-wrappers-sumo';
 import { concat, sameBytes, split } from '../bytes.ts';
 import { edwardsIdentity, nobleEdwards } from './edwards.ts';
-import { type Edwards, type Group, unlessRefused } from './provider.ts';
+import { type Edwards, type Group, type KeyAgreement, unlessRefused } from './provider.ts';
 import { generatorH, isIdentity, nobleGroup, pointBytes } from './ristretto.ts';
 
 const identity = new Uint8Array(pointBytes);
 /** Beyond this, one multiplication costs less than doubling and adding. */
 const largestByAdding = 8;
 
-let loaded: { readonly group: Group; readonly edwards: Edwards } | undefined;
+type X25519 = (secret: Uint8Array) => KeyAgreement;
+
+let loaded:
+  | { readonly group: Group; readonly edwards: Edwards; readonly x25519: X25519 }
+  | undefined;
 
 /**
  * Whatever uses shares awaits this first. It is not done on import, since a module that awaits
@@ -19,7 +23,7 @@ let loaded: { readonly group: Group; readonly edwards: Edwards } | undefined;
 export async function loadSodium(): Promise<void> {
   const { default: sodium } = await import('libsodium-wrappers-sumo');
   await sodium.ready;
-  loaded ??= { group: groupIn(sodium), edwards: edwardsIn(sodium) };
+  loaded ??= { group: groupIn(sodium), edwards: edwardsIn(sodium), x25519: x25519In(sodium) };
 }
 
 export function nativeGroup(): Group {
@@ -28,6 +32,18 @@ export function nativeGroup(): Group {
 
 export function nativeEdwards(): Edwards {
   return loaded?.edwards ?? nobleEdwards;
+}
+
+/** Nearly every key agrees only once, which takes libsodium a third of OpenSSL's time to import it. */
+export function sodiumX25519(secret: Uint8Array): KeyAgreement | undefined {
+  return loaded?.x25519(secret);
+}
+
+function x25519In(sodium: typeof Sodium): X25519 {
+  return (secret) => ({
+    publicKey: sodium.crypto_scalarmult_base(secret),
+    agree: (otherKey) => unlessRefused(() => sodium.crypto_scalarmult(secret, otherKey)),
+  });
 }
 
 function edwardsIn(sodium: typeof Sodium): Edwards {

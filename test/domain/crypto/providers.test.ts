@@ -8,6 +8,7 @@ import * as assert from 'uvu/assert';
 import { concat, toHex } from '../../../domain/bytes.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { noble } from '../../../domain/crypto/noble.ts';
+import { loadSodium, sodiumX25519 } from '../../../domain/crypto/sodium.ts';
 
 const bytes = (length) => fc.uint8Array({ minLength: length, maxLength: length });
 const data = fc.uint8Array({ maxLength: 300 });
@@ -53,15 +54,26 @@ test('the providers agree on AEADs, and refuse an altered message', () => {
   );
 });
 
-test('the providers agree on X25519, with any bytes as the other key', () => {
-  const others = fc.oneof(bytes(32), data, fc.constant(new Uint8Array(32)));
-  fc.assert(
-    fc.property(bytes(32), others, (secret, other) => {
-      agreed((crypto) => crypto.x25519(secret).publicKey);
-      agreed((crypto) => crypto.x25519(secret).agree(other));
-    }),
-    { numRuns: 40 },
-  );
+test('the providers agree on X25519 with any other key, before libsodium loads and after', async () => {
+  const prime = 2n ** 255n - 19n;
+  const ofOrderEight = [
+    325606250916557431795983626356110631294008115727848805560023387167927233504n,
+    39382357235489614581723060781553021112529911719440698176882885853963445705823n,
+  ];
+  const edges = [0n, 1n, 9n, prime - 1n, prime, prime + 1n, prime + 9n, ...ofOrderEight]
+    .flatMap((u) => [u, u + 2n ** 255n])
+    .map((u) => numberToBytesLE(u, 32));
+  const agreesWith = (secret, other) => {
+    agreed((crypto) => crypto.x25519(secret).publicKey);
+    agreed((crypto) => crypto.x25519(secret).agree(other));
+  };
+
+  for (const isLoaded of [false, true]) {
+    if (isLoaded) await loadSodium();
+    assert.is(sodiumX25519(new Uint8Array(32)) !== undefined, isLoaded);
+    fc.assert(fc.property(bytes(32), fc.oneof(bytes(32), data), agreesWith), { numRuns: 40 });
+    for (const other of edges) agreesWith(new Uint8Array(32).fill(7), other);
+  }
 });
 
 test('the providers agree on Ed25519 signatures, whole or altered', () => {
