@@ -1,5 +1,5 @@
 // Most of a busy log is reading and dealing, which matters to a bystander only through its channels:
-// a client that lies in a deal is excluded. So an actor with an open channel puts nothing off.
+// a client that lies in a deal is excluded. So an actor puts nothing off while a channel is in use.
 
 import type { Role } from '../log/roster.ts';
 import { typeIn } from './size-limit.ts';

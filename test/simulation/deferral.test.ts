@@ -127,7 +127,7 @@ test(
 );
 
 test(
-  'an actor with an open channel puts nothing off, so an exclusion in a deal ends it at once',
+  'an actor with an open tunnel puts nothing off, so an exclusion in a deal ends it at once',
   afterGet(async (sim) => {
     const bytes = Buffer.alloc(2 ** 20);
     const tunnel = sim.streams.throughTunnel('client-5', 'user-2', bytes, Buffer.alloc(0));
@@ -140,6 +140,25 @@ test(
     await sim.sleep(deliveryMs);
     const standingAt = (name) => sim.machine(name).actor.state.roster.get('client-5').stopped;
     assert.equal([standingAt('user-2'), standingAt('mix-1')], ['excluded', undefined]);
+    await putting;
+  }),
+);
+
+test(
+  'a reader whose channels are idle lets a deal wait, and asks no client that it excluded',
+  afterGet(async (sim) => {
+    sim.corrupt('client-1', 'bad key');
+    const putting = sim.put('new', secret);
+    await sim.until(() => sim.state.roster.get('client-1').stopped);
+    await sim.sleep(deliveryMs);
+    assert.not(sim.machine('user-1').actor.state.roster.get('client-1').stopped);
+
+    const { bus } = sim.machine('user-1').actor.world;
+    const { send } = bus;
+    const recipients = new Set();
+    bus.send = (to, ...message) => recipients.add(to) && send.call(bus, to, ...message);
+    await assertRecovers(sim);
+    assert.equal([...recipients].sort(), ['client-2', 'client-3', 'client-4']);
     await putting;
   }),
 );

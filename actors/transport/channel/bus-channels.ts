@@ -75,6 +75,11 @@ export class BusChannels implements Behaviour {
     return () => this.#services.delete(name);
   }
 
+  /** See `LiveLinks.allowDeferral`. */
+  allowDeferral(link: Link): void {
+    this.#links.allowDeferral(link);
+  }
+
   /** Ends each of our handshakes that nothing is working on, whether it failed or we restarted. */
   step(): Event | undefined {
     const { name, state, canSign } = this.#actor;

@@ -9,7 +9,7 @@ import type { Actor } from '../../runtime/actor.ts';
 
 /** An actor's established channels, whose records travel as live messages. */
 export class LiveLinks {
-  readonly #links = new Map<Link, Handshake>();
+  readonly #links = new Map<Link, Handshake & { stopAttending(): void }>();
 
   constructor(private readonly actor: Actor) {}
 
@@ -60,8 +60,13 @@ export class LiveLinks {
     };
     let stopBeating = clock.after(heartbeatMs, beat);
 
-    this.#links.set(link, handshake);
+    this.#links.set(link, { ...handshake, stopAttending });
     return link;
+  }
+
+  /** Lets routine records wait again. The link's owner must then make each use of it `attentively`. */
+  allowDeferral(link: Link): void {
+    this.#links.get(link)?.stopAttending();
   }
 
   /** A channel does not outlast the standing of either end. */

@@ -10,7 +10,7 @@ import { messageOf } from '../../../domain/errors.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { within } from '../../runtime/clock.ts';
 import { unlessAborted } from '../../runtime/waiting.ts';
-import { maxMessageBytes, type PrivateLinks } from '../private-links.ts';
+import { type AskPrivately, maxMessageBytes, type PrivateLinks } from '../private-links.ts';
 import { openWithinMs } from './allowance.ts';
 import type { BusChannels } from './bus-channels.ts';
 
@@ -93,6 +93,8 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
 
   function keep(session: Session): Session {
     all.add(session);
+    // Between requests it carries nothing, and each request first reads what has waited.
+    channels.allowDeferral(session.link);
     session.ended.signal.addEventListener('abort', () => all.delete(session));
     return session;
   }
@@ -144,31 +146,33 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
     }
   }
 
-  return {
-    async ask(peer, service, request, signal) {
-      const key = `${peer} ${service}`;
-      const known = outgoing.get(key);
-      const first = await unlessAborted(known ?? open(key, peer, service), signal);
-      if (!known) return exchange(first, request, signal);
+  const ask: AskPrivately = async (peer, service, request, signal) => {
+    const key = `${peer} ${service}`;
+    const known = outgoing.get(key);
+    const first = await unlessAborted(known ?? open(key, peer, service), signal);
+    if (!known) return exchange(first, request, signal);
 
-      // This goes on if the request is given up, or the next one would meet the same silence.
-      const heardAt = first.session.link.heard;
-      const cancel = patience.clock().after(doubtMs + heartbeatMs + actor.presence.delayMs, () => {
-        if (first.session.link.heard === heardAt) first.session.link.reset('the peer is silent');
-      });
-      try {
-        const answer = await exchange(first, request, signal);
-        cancel();
-        return answer;
-      } catch (error) {
-        if (signal.aborted) throw error;
-        return exchange(
-          await unlessAborted(outgoing.get(key) ?? open(key, peer, service), signal),
-          request,
-          signal,
-        );
-      }
-    },
+    // This goes on if the request is given up, or the next one would meet the same silence.
+    const heardAt = first.session.link.heard;
+    const cancel = patience.clock().after(doubtMs + heartbeatMs + actor.presence.delayMs, () => {
+      if (first.session.link.heard === heardAt) first.session.link.reset('the peer is silent');
+    });
+    try {
+      const answer = await exchange(first, request, signal);
+      cancel();
+      return answer;
+    } catch (error) {
+      if (signal.aborted) throw error;
+      return exchange(
+        await unlessAborted(outgoing.get(key) ?? open(key, peer, service), signal),
+        request,
+        signal,
+      );
+    }
+  };
+
+  return {
+    ask: (...request) => actor.attentively(() => ask(...request)),
 
     serve(service, answer) {
       const byPeer = new Map<string, Session[]>();
@@ -181,7 +185,7 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
             if (++open > maxOpenRequests || link.blocked)
               return link.reset('too many requests are open');
             within(patience.clock(), answerWithinMs, session.ended.signal, (signal) =>
-              answer(peer, request, signal),
+              actor.attentively(() => answer(peer, request, signal)),
             )
               .then(
                 (reply) => session.send(id, reply),
