@@ -19,9 +19,9 @@ export function mapValues<K, V>(
 
 export function filterValues<K, V>(
   map: ReadonlyMap<K, V>,
-  keep: (value: V) => boolean,
+  keep: (value: V, key: K) => boolean,
 ): ReadonlyMap<K, V> {
-  return new Map([...map].filter(([, value]) => keep(value)));
+  return new Map([...map].filter(([key, value]) => keep(value, key)));
 }
 
 /** The entry that must give way to a new one: the oldest that counts, once `most` of them do. */

@@ -18,7 +18,7 @@ export function keyListing(actor: Actor): Handlers {
     keys: async () =>
       keysIn(actor.state).map((entry) => ({
         id: entry.id,
-        listing: listingOf(entry),
+        listing: listingOf(actor.state, entry),
         members: entry.readers.flatMap((each) => membersOf(actor.state.sharing.groups, each)),
       })),
   };
@@ -52,7 +52,7 @@ export function keyMaker(actor: Actor): Responder {
           await actor.until(() => !made() || made()?.key?.publicKey, signal);
           const entry = made();
           if (!isKey(entry)) throw new HushbusError(`${quoted(request.name)} was deleted just now`);
-          return { text, key: listingOf(entry) };
+          return { text, key: listingOf(actor.state, entry) };
         });
       },
     },

@@ -24,13 +24,16 @@ export function keysOf(state: SharingState, entry: Entry, before?: Earlier): Key
 
   const keys = keysIn(state).map((key) => {
     const view = known[key.id];
-    return [key.id, view && old?.get(key.id) === key ? view : keyOf(key, view?.uses ?? {})];
+    return [key.id, view && old?.get(key.id) === key ? view : keyOf(state, key, view?.uses ?? {})];
   });
   return withUse(Object.fromEntries(keys), state, entry);
 }
 
-function keyOf(key: Key, uses: Keyed<UseView>): KeyView {
-  const { name, purpose, publicKey, users, needsApproval, policy, provedBy } = listingOf(key);
+function keyOf(state: SharingState, key: Key, uses: Keyed<UseView>): KeyView {
+  const { name, purpose, publicKey, users, needsApproval, policy, provedBy } = listingOf(
+    state,
+    key,
+  );
   return {
     id: key.id,
     name: plainOrQuoted(name),

@@ -13,9 +13,9 @@ import { plainOrQuoted } from '../../domain/text.ts';
 
 import { handshakesOf } from './handshakes.ts';
 import { keysOf } from './keys.ts';
+import { recoveriesOf } from './recoveries.ts';
 import type { CascadeView, Keyed, RoundView, SecretView, View } from './view.ts';
 
-const keptRecoveries = 3;
 const keptAlarms = 5;
 
 export interface Projection {
@@ -49,6 +49,7 @@ export function project(state: State, entry: Entry, before?: Projection): Projec
       (each) => [each.sharing.secrets],
       () => secretsOf(state, before),
     ),
+    recoveries: recoveriesOf(state, entry, before),
     keys: keysOf(state, entry, before),
     groups: part(
       'groups',
@@ -117,12 +118,7 @@ function secretsOf(state: State, before?: Projection): View['secrets'] {
 }
 
 function secretOf({ sharing }: State, secret: Secret, old?: SecretView): SecretView {
-  const { id, size, readers, needsApproval, dealtAt, renewedAt, lastRecovery } = secret;
-  const known = old?.recoveries ?? [];
-  const isNew =
-    lastRecovery &&
-    (lastRecovery.time !== known[0]?.time || lastRecovery.reader !== known[0].reader);
-
+  const { id, size, readers, needsApproval, dealtAt, renewedAt } = secret;
   return {
     id,
     name: plainOrQuoted(secret.name),
@@ -131,7 +127,6 @@ function secretOf({ sharing }: State, secret: Secret, old?: SecretView): SecretV
     needsApproval,
     dealtAt,
     renewedAt,
-    recoveries: isNew ? [lastRecovery, ...known].slice(0, keptRecoveries) : known,
     commitments: toHex(secret.commitments),
     firstCommitments: old?.firstCommitments ?? toHex(secret.firstCommitments),
     dealtBelow: old?.dealtBelow ?? sharing.nextIndex,

@@ -8,7 +8,7 @@ import type { FinishedChapter, Opening } from './timeline.ts';
 import type { ChapterSummary } from './view.ts';
 
 /** Raise this whenever the shape of a view, a frame or a summary changes. */
-const formatVersion = 5;
+const formatVersion = 6;
 const resumeFileName = 'bookmark';
 const summariesFileName = 'synopses';
 

@@ -22,6 +22,8 @@ export interface View {
   readonly round?: RoundView;
   /** Keys are among them, since the clients hold shares of both. */
   readonly secrets: Keyed<SecretView>;
+  /** Each secret's latest few, newest first: by `bucketOf` its id, and then by its id. */
+  readonly recoveries: Keyed<Keyed<readonly RecoveryView[]>>;
   readonly keys: Keyed<KeyView>;
   /** In the order in which they were made. */
   readonly groups: Keyed<GroupListing>;
@@ -74,13 +76,25 @@ export interface SecretView {
   readonly needsApproval: boolean;
   readonly dealtAt: number;
   readonly renewedAt?: number;
-  /** The latest few, newest first. */
-  readonly recoveries: readonly { readonly reader: string; readonly time: number }[];
   /** The commitments to the polynomial's coefficients, in hex. */
   readonly commitments: string;
   readonly firstCommitments: string;
   /** The clients that were in the committee when it was dealt have indices below this. */
   readonly dealtBelow: number;
+}
+
+export interface RecoveryView {
+  readonly reader: string;
+  readonly time: number;
+}
+
+/** With two levels, a recovery copies and compares some hundred entries, and not every secret's. */
+export function bucketOf(secret: number): number {
+  return secret % 101;
+}
+
+export function recoveriesIn(all: View['recoveries'], secret: number): readonly RecoveryView[] {
+  return all[bucketOf(secret)]?.[secret] ?? [];
 }
 
 export interface KeyView {

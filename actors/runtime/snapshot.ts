@@ -8,7 +8,7 @@ import type { Progress } from '../../domain/deployment/replay.ts';
 import { highestLevel } from '../../domain/log/level.ts';
 
 /** Raise this whenever the shape or the meaning of the fold's state changes. */
-const header = utf8(`hushbus snapshot 8, to level ${highestLevel}\n`);
+const header = utf8(`hushbus snapshot 9, to level ${highestLevel}\n`);
 
 /** What an actor has read on the bus and left out of the log. */
 export interface JunkCount {

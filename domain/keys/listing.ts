@@ -29,11 +29,12 @@ export interface KeyListing {
 const forms = new WeakMap<Uint8Array, string>();
 
 export function listKeys(state: SharingState): KeyListing[] {
-  return keysIn(state).map(listingOf);
+  return keysIn(state).map((entry) => listingOf(state, entry));
 }
 
-export function listingOf(entry: Key): KeyListing {
-  const { name, readers, needsApproval, dealtAt, renewedAt, lastRecovery } = entry;
+export function listingOf({ sharing }: SharingState, entry: Key): KeyListing {
+  const { name, readers, needsApproval, dealtAt, renewedAt } = entry;
+  const lastUse = sharing.lastUses.get(entry.id);
   const { purpose, policy, publicKey } = entry.key;
   const iso = (time: number) => new Date(time).toISOString();
   if (publicKey && !forms.has(publicKey))
@@ -49,6 +50,6 @@ export function listingOf(entry: Key): KeyListing {
     provedBy: [...verifyingSharesOf(entry).keys()].sort(),
     madeAt: iso(dealtAt),
     renewedAt: renewedAt === undefined ? undefined : iso(renewedAt),
-    lastUse: lastRecovery && { user: lastRecovery.reader, time: iso(lastRecovery.time) },
+    lastUse: lastUse && { user: lastUse.user, time: iso(lastUse.time) },
   };
 }

@@ -112,7 +112,7 @@ export function withReleases(
   const { seats, threshold } = state.sharing;
   const recoveries = new Map(state.sharing.recoveries);
   const outcomes = [...state.outcomes];
-  let secrets: Map<number, Secret> | undefined;
+  let { lastUses } = state.sharing;
 
   for (const id of ids) {
     const recovery = recoveryOf(state, id);
@@ -126,19 +126,13 @@ export function withReleases(
     recoveries.set(id, { ...recovery, released, isComplete: recovery.isComplete || completes });
 
     const isFirst = recovery.released.size === 0;
-    if (isFirst) {
-      secrets ??= new Map(state.sharing.secrets);
-      secrets.set(secret.id, { ...secret, lastRecovery: { reader, time: at.time } });
-    }
+    if (use && isFirst) lastUses = withEntry(lastUses, secret.id, { user: reader, time: at.time });
     if (use && !use.certificate ? isFirst : completes) {
       const outcome = outcomeOf(recovery, `${listed(givers)}${own ? ', and its own' : ''}`);
       outcomes.push({ ...outcome, recovery: id });
     }
   }
-  return withSharing(
-    { ...state, outcomes },
-    { recoveries, secrets: secrets ?? state.sharing.secrets },
-  );
+  return withSharing({ ...state, outcomes }, { recoveries, lastUses });
 }
 
 function outcomeOf({ reader, name, use }: Recovery, givers: string): Outcome {

@@ -34,6 +34,8 @@ export interface Sharing {
   readonly jobs: readonly Job[];
   readonly attempt?: Attempt;
   readonly recoveries: ReadonlyMap<number, Recovery>;
+  /** By key, the latest use in which any client took part. Here, it costs no copy of `secrets`. */
+  readonly lastUses: ReadonlyMap<number, { readonly user: string; readonly time: number }>;
   readonly erasures: readonly Erasure[];
   /** The size limit of a contribution after each position. It only ever rises. */
   readonly contributionLimits: readonly { readonly since: number; readonly bytes: number }[];
@@ -81,8 +83,6 @@ export interface Secret extends Listing {
   readonly renewedAt?: number;
   /** Readers whom operators have allowed one recovery. */
   readonly granted: readonly string[];
-  /** The latest for which any client released its share. */
-  readonly lastRecovery?: { readonly reader: string; readonly time: number };
 }
 
 export type Task =
@@ -203,6 +203,7 @@ export function foundedSharing(clients: string[], threshold: number, time: numbe
     verifyAt: 0,
     jobs: [],
     recoveries: new Map(),
+    lastUses: new Map(),
     erasures: [],
     contributionLimits: withRoomFor([], { size: clients.length, threshold, since: 0 }),
   };

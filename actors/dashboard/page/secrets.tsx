@@ -1,11 +1,11 @@
 import { useMemo, useState } from 'preact/hooks';
-import type { SecretView, View } from '../view.ts';
+import { type RecoveryView, recoveriesIn, type SecretView, type View } from '../view.ts';
 import { number, size } from './format.ts';
 import { Empty, Icon, Pager, Section, When, Words } from './parts.tsx';
 
 const pageLength = 10;
 
-export function Secrets({ view: { secrets, keys } }: { view: View }) {
+export function Secrets({ view: { secrets, keys, recoveries } }: { view: View }) {
   const [search, setSearch] = useState('');
   const [wanted, setStart] = useState(0);
   const all = useMemo(() => Object.values(secrets).filter(({ id }) => !keys[id]), [secrets, keys]);
@@ -35,7 +35,7 @@ export function Secrets({ view: { secrets, keys } }: { view: View }) {
         <Empty command="hushbus put db-key key.pem">No secret has been dealt. To deal one:</Empty>
       )}
       {all.length > 0 && page.length === 0 && <Empty>No secret has that in its name.</Empty>}
-      {page.length > 0 && <Table secrets={page} />}
+      {page.length > 0 && <Table secrets={page} recoveries={recoveries} />}
       {found.length > pageLength && (
         <Pager
           text={`${number(start + 1)} to ${number(start + page.length)} of ${number(found.length)}`}
@@ -48,7 +48,13 @@ export function Secrets({ view: { secrets, keys } }: { view: View }) {
   );
 }
 
-function Table({ secrets }: { secrets: readonly SecretView[] }) {
+function Table({
+  secrets,
+  recoveries,
+}: {
+  secrets: readonly SecretView[];
+  recoveries: View['recoveries'];
+}) {
   return (
     <div class="panel">
       <table>
@@ -63,7 +69,7 @@ function Table({ secrets }: { secrets: readonly SecretView[] }) {
         </thead>
         <tbody>
           {secrets.map((secret) => (
-            <Row key={secret.id} secret={secret} />
+            <Row key={secret.id} secret={secret} recoveries={recoveriesIn(recoveries, secret.id)} />
           ))}
         </tbody>
       </table>
@@ -71,8 +77,8 @@ function Table({ secrets }: { secrets: readonly SecretView[] }) {
   );
 }
 
-function Row({ secret }: { secret: SecretView }) {
-  const { name, readers, needsApproval, renewedAt, recoveries } = secret;
+function Row({ secret, recoveries }: { secret: SecretView; recoveries: readonly RecoveryView[] }) {
+  const { name, readers, needsApproval, renewedAt } = secret;
   return (
     <tr>
       <th scope="row">

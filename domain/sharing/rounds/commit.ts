@@ -63,7 +63,8 @@ export function dropSecrets(
     return { ...seat, lacks, corrupt: seat.corrupt && lacks.length > 0 };
   });
   const recoveries = filterValues(sharing.recoveries, ({ secret }) => secrets.has(secret));
-  return withSharing(state, { secrets, seats, recoveries, changedAt: at.position });
+  const lastUses = filterValues(sharing.lastUses, (_, key) => secrets.has(key));
+  return withSharing(state, { secrets, seats, recoveries, lastUses, changedAt: at.position });
 }
 
 function commitTask(

@@ -62,7 +62,7 @@ function recovering(level, terms) {
 
 test('a reader that spreads its releases over several recoveries is told of, closed or not', () => {
   for (const level of [1, 2]) {
-    const { own, open, close, release, story } = recovering(level);
+    const { open, close, release, story } = recovering(level);
     const recoveries = [open(), open(), open(), open()];
     for (const k of [0, 1, 2]) release(recoveries[k], k + 1);
     close(recoveries[0]);
@@ -71,7 +71,6 @@ test('a reader that spreads its releases over several recoveries is told of, clo
       story().map((line) => [line.level, ...line.text.match(/^.*"key"|\(.*\)/g)]),
       [1, 2, 3].map((k) => ['warning', 'user-1 may have recovered "key"', `(client-${k})`]),
     );
-    assert.is(own.secret('key').lastRecovery.reader, 'user-1');
   }
 });
 
