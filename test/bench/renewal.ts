@@ -51,6 +51,14 @@ async function renewalAmidGets(deployment) {
   return { ms, waits };
 }
 
+/** Fills up to `count` secrets, the last 50 of them one at a time. Gives the time of each request. */
+async function fillAndTime(deployment, from, count) {
+  let next = count - 50;
+  await fill(deployment, from, next);
+  const put = await medianOf(50, () => timed(() => fill(deployment, next, ++next)));
+  return { put, get: await medianOf(500, () => getMs(deployment)) };
+}
+
 async function largestMegabytes(deployment) {
   const { nats: _, ...actors } = (await deployment.status()).processes;
   return Math.max(...Object.values(actors).map((pid) => megabytesOf(pid, 'VmHWM')));
@@ -73,10 +81,14 @@ const parts = {
 
   'ten-thousand': () =>
     withDeployment(undefined, [], async (deployment) => {
-      await fill(deployment, 0, 1000);
+      const few = await fillAndTime(deployment, 0, 1000);
       const peer = await medianOf(3, async () => (await renewalAmidGets(deployment)).ms);
       const peerMegabytes = await largestMegabytes(deployment);
-      await fill(deployment, 1000, 10_000);
+      const many = await fillAndTime(deployment, 1000, 10_000);
+      for (const work of ['get', 'put'])
+        report(`\`${work}\` among 10,000 secrets beside 1,000, ms`, many[work], {
+          peer: few[work],
+        });
       const { ms, waits } = await renewalAmidGets(deployment);
       report('Renewal of 10,000 secrets beside 1,000, ms', ms, { peer, atMost: 11 });
       report('The same: the largest actor, peak MB', await largestMegabytes(deployment), {
