@@ -87,8 +87,8 @@ export class ShareStore {
   /** For shares that the caller has just checked. They are durable once this returns. */
   hold(shares: readonly (Omit<Held, 'bytes'> & { share: Share })[]): void {
     this.reload();
-    const added = shares.map(({ share, ...place }) => {
-      const held = { ...place, bytes: encodeShares([share]) };
+    const added = shares.map(({ secret, version, dealt, share }) => {
+      const held = { secret, version, dealt, isSetAside: false, bytes: encodeShares([share]) };
       this.#verdicts.set(held, share);
       return held;
     });

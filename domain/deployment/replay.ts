@@ -205,14 +205,17 @@ export class Replay {
   }
 
   #judgeOrHalt(record: Uint8Array, id: Uint8Array, hash: Uint8Array, signed?: boolean): Judgement {
-    let what = 'record';
+    let body: Body | undefined;
     try {
       const envelope = openEnvelope(record, signed ?? isSigned(this.#crypto, 'event', record));
       if (typeof envelope === 'string') return this.#junk(refused(envelope));
-      what = `${printable(envelope.body.event.type.slice(0, 64))} from ${envelope.body.sender}`;
+      body = envelope.body;
       const authentic = this.#authenticate(record, envelope);
       return 'reason' in authentic ? this.#junk(authentic) : this.#judge(authentic, id, hash);
     } catch (error) {
+      const what = body
+        ? `${printable(body.event.type.slice(0, 64))} from ${body.sender}`
+        : 'record';
       this.#failure = `its rules failed on event ${this.position + 1}, a ${what} (${messageOf(error)}). That is a fault in hushbus. Nothing is lost: \`hushbus log export\` and \`hushbus rescue\` still work`;
       throw new HaltError(this.#failure);
     }
@@ -284,9 +287,9 @@ export class Replay {
     const allowed = required(rule, 'the rule of an allowed event');
     // `check` has just found that it fits its schema.
     const event = body.event as Event;
-    const place = { position: this.position + 1, hash, offset: this.progress.offset };
+    const [position, { offset }] = [this.position + 1, this.progress];
     const agreedTime = () => this.#agreedTime(sender.name, view ? time : undefined);
-    const at = { ...place, sender, time, seen, agreedTime, crypto: this.#crypto };
+    const at = { position, hash, offset, sender, time, seen, agreedTime, crypto: this.#crypto };
     const state = evolve(allowed, { ...before, outcomes: [] }, event, at);
     if (event.type === 'checkpoint' && event.digest) {
       this.digests.compare(this.#crypto, sender.name, seen, event.digest);
@@ -294,7 +297,7 @@ export class Replay {
 
     const who = allowed.signedBy === 'operator' ? `the operator of ${sender.name}` : sender.name;
     const describe = () => `${who} ${allowed.describe(event, before)}`;
-    return { entry: { ...authentic, event, outcomes: state.outcomes, describe }, state, note };
+    return { entry: { event, outcomes: state.outcomes, describe, ...authentic }, state, note };
   }
 
   #weighView(sender: Member, { seen, seenHash }: Body): { refusal?: Refusal; note?(): void } {

@@ -142,10 +142,19 @@ function dealt(
     attempt.recipients.has(name) ? seat : { ...seat, lacks: [...seat.lacks, ...attempt.secrets] },
   );
   const secrets = new Map(state.sharing.secrets);
-  const common = { version: attempt.id, dealtAt: committedAt(attempt), granted: [] };
+  const [version, dealtAt] = [attempt.id, committedAt(attempt)];
   for (const [k, listing] of listings.entries()) {
     const commitments = nth(attempt, attempt.combined, k);
-    secrets.set(listing.id, { ...listing, ...common, commitments, firstCommitments: commitments });
+    const secret = {
+      version,
+      dealtAt,
+      renewedAt: undefined,
+      granted: [],
+      commitments,
+      firstCommitments: commitments,
+      ...listing,
+    };
+    secrets.set(listing.id, secret);
   }
   return withSharing(state, { seats, secrets });
 }

@@ -27,7 +27,6 @@ function advance(state: SharingState, at: EventContext): SharingState {
   if (typeof plan === 'string') return fail(state, job, plan, at);
 
   const attempt: Attempt = {
-    ...plan,
     id: at.position,
     kind: job.task.kind,
     opening: at.hash,
@@ -41,6 +40,7 @@ function advance(state: SharingState, at: EventContext): SharingState {
     combined: new Uint8Array(),
     blinded: new Map(),
     acknowledgements: new Map(),
+    ...plan,
   };
   return withSharing(state, { attempt });
 }

@@ -111,7 +111,7 @@ function queueDeals(state: SharingState, requests: readonly DealRequest[], at: E
         dealer: at.sender.name,
       };
       const size = ciphertext.length - boxOverheadBytes;
-      return { listing: { ...place, name, size, readers, needsApproval }, commitment };
+      return { listing: { name, size, readers, needsApproval, ...place }, commitment };
     },
   );
   return enqueue(state, at.sender.name, { kind: 'deal', deals }, at);
