@@ -1,7 +1,7 @@
 import { ml_kem768 } from '@noble/post-quantum/ml-kem.js';
 import { asBuffer, concat, toHex, utf8 } from '../bytes.ts';
 import { required } from '../errors.ts';
-import { aeadTagBytes, type CryptoProvider, type Random } from './provider.ts';
+import { aeadTagBytes, type CryptoProvider, type KeyAgreement, type Random } from './provider.ts';
 
 /** X25519 with ML-KEM-768: what is sealed to it stays hidden while either one holds. */
 export interface HybridKey {
@@ -21,7 +21,7 @@ export const sealOverheadBytes = encapsulationBytes + aeadTagBytes;
 export function hybridKey(crypto: CryptoProvider, seed: Uint8Array): HybridKey {
   const derive = (label: string) => crypto.hmac('sha256', seed, utf8(`hushbus/1/hybrid/${label}`));
   const kem = ml_kem768.keygen(concat([derive('ml-kem-d'), derive('ml-kem-z')]));
-  const curve = crypto.x25519(derive('x25519'));
+  const curve = curveKeyOf(crypto, derive('x25519'));
 
   return {
     publicKey: concat([kem.publicKey, curve.publicKey]),
@@ -45,7 +45,7 @@ export function encapsulate(
   publicKey: Uint8Array,
 ): { encapsulation: Uint8Array; secret: Uint8Array } {
   const curveKey = publicKey.subarray(kemKeyBytes);
-  const ephemeral = crypto.x25519(random(32));
+  const ephemeral = curveKeyOf(crypto, random(32));
   const agreed = required(ephemeral.agree(curveKey), 'a well-formed X25519 key');
   const kem = ml_kem768.encapsulate(publicKey.subarray(0, kemKeyBytes), random(32));
 
@@ -92,6 +92,10 @@ export function isHybridKey(publicKey: Uint8Array): boolean {
 
   const u = BigInt(`0x${toHex(Uint8Array.from(publicKey.subarray(kemKeyBytes)).reverse())}`);
   return u < fieldPrime && !smallOrder.has(u);
+}
+
+function curveKeyOf(crypto: CryptoProvider, secret: Uint8Array): KeyAgreement {
+  return crypto.quickX25519?.(secret) ?? crypto.x25519(secret);
 }
 
 /** Each shared secret encrypts one message. */

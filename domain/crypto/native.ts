@@ -24,7 +24,6 @@ import {
   type CryptoProvider,
   type CurveName,
   isUncompressed,
-  type KeyAgreement,
   type NistCurve,
   type RsaScheme,
   unlessRefused,
@@ -52,7 +51,7 @@ const curves = {
   'P-384': nistCurve('P-384', 'secp384r1'),
 };
 
-/** The default provider: OpenSSL, through `node:crypto`, and libsodium for Curve25519's groups. */
+/** The default provider: OpenSSL, through `node:crypto`, and libsodium for ristretto255. */
 export const native: CryptoProvider = {
   name: 'native',
 
@@ -82,7 +81,16 @@ export const native: CryptoProvider = {
     return verify(null, message, importEd25519(publicKey), signature) && isSigningKey(publicKey);
   },
 
-  x25519: (secret) => sodiumX25519(secret) ?? opensslX25519(secret),
+  x25519(secret) {
+    const privateKey = importPrivate('X25519', secret);
+    return {
+      publicKey: exportPublic(privateKey),
+      agree: (otherKey) =>
+        unlessRefused(() =>
+          diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
+        ),
+    };
+  },
 
   p256: curves['P-256'].ecdh,
 
@@ -93,6 +101,9 @@ export const native: CryptoProvider = {
 
   curves,
 
+  get quickX25519() {
+    return sodiumX25519();
+  },
   get edwards() {
     return nativeEdwards();
   },
@@ -117,17 +128,6 @@ export const native: CryptoProvider = {
       ) === true,
   },
 };
-
-function opensslX25519(secret: Uint8Array): KeyAgreement {
-  const privateKey = importPrivate('X25519', secret);
-  return {
-    publicKey: exportPublic(privateKey),
-    agree: (otherKey) =>
-      unlessRefused(() =>
-        diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
-      ),
-  };
-}
 
 function nistCurve(name: CurveName, opensslName: string): NistCurve {
   const importPoint = cachedByKey(maxCachedKeys, (point) =>
@@ -194,6 +194,8 @@ function importPublic(crv: Curve, key: Uint8Array): KeyObject {
 
 // A private JWK must hold the public key too, which is what we have yet to compute.
 function importPrivate(curve: Curve, secret: Uint8Array): KeyObject {
+  // OpenSSL would ignore what follows.
+  if (secret.length !== 32) throw new RangeError(`an ${curve} secret has 32 bytes`);
   const key = asBuffer(concatAlone([pkcs8Prefixes[curve], secret]));
   try {
     return createPrivateKey({ key, format: 'der', type: 'pkcs8' });

@@ -17,8 +17,10 @@ export interface CryptoProvider {
   ed25519(seed: Uint8Array): Signer;
   /** Never throws. Accepts only canonical keys of prime order, and the cofactorless equation. */
   verifyEd25519(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
-  /** The X25519 key with this 32-byte secret. */
+  /** The X25519 key with this 32-byte secret, which must not change afterwards. */
   x25519(secret: Uint8Array): KeyAgreement;
+  /** The same, but it may leave copies that cannot be wiped. So TLS, which wipes, does not use it. */
+  readonly quickX25519?: (secret: Uint8Array) => KeyAgreement;
   /** The P-256 key with this 32-byte scalar. Points are uncompressed, here and below. */
   p256(secret: Uint8Array): KeyAgreement;
   /** ECDSA on P-256 with SHA-256. Signatures are DER, and need not be deterministic. */

@@ -34,9 +34,9 @@ export function nativeEdwards(): Edwards {
   return loaded?.edwards ?? nobleEdwards;
 }
 
-/** Nearly every key agrees only once, which takes libsodium a third of OpenSSL's time to import it. */
-export function sodiumX25519(secret: Uint8Array): KeyAgreement | undefined {
-  return loaded?.x25519(secret);
+/** For a key that agrees once, it takes a third of the time that OpenSSL needs to import one. */
+export function sodiumX25519(): X25519 | undefined {
+  return loaded?.x25519;
 }
 
 function x25519In(sodium: typeof Sodium): X25519 {

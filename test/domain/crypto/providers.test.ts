@@ -8,7 +8,7 @@ import * as assert from 'uvu/assert';
 import { concat, toHex } from '../../../domain/bytes.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { noble } from '../../../domain/crypto/noble.ts';
-import { loadSodium, sodiumX25519 } from '../../../domain/crypto/sodium.ts';
+import { loadSodium } from '../../../domain/crypto/sodium.ts';
 
 const bytes = (length) => fc.uint8Array({ minLength: length, maxLength: length });
 const data = fc.uint8Array({ maxLength: 300 });
@@ -54,7 +54,8 @@ test('the providers agree on AEADs, and refuse an altered message', () => {
   );
 });
 
-test('the providers agree on X25519 with any other key, before libsodium loads and after', async () => {
+test('the providers agree on X25519 with any bytes as the other key, and so does the quick form', async () => {
+  await loadSodium();
   const prime = 2n ** 255n - 19n;
   const ofOrderEight = [
     325606250916557431795983626356110631294008115727848805560023387167927233504n,
@@ -63,16 +64,24 @@ test('the providers agree on X25519 with any other key, before libsodium loads a
   const edges = [0n, 1n, 9n, prime - 1n, prime, prime + 1n, prime + 9n, ...ofOrderEight]
     .flatMap((u) => [u, u + 2n ** 255n])
     .map((u) => numberToBytesLE(u, 32));
+  const forms = [noble.x25519, native.x25519, native.quickX25519];
   const agreesWith = (secret, other) => {
-    agreed((crypto) => crypto.x25519(secret).publicKey);
-    agreed((crypto) => crypto.x25519(secret).agree(other));
+    const [first, ...others] = forms
+      .map((form) => form(secret))
+      .map(({ publicKey, agree }) => [publicKey, agree(other)].map(show));
+    assert.equal(others, [first, first]);
   };
 
-  for (const isLoaded of [false, true]) {
-    if (isLoaded) await loadSodium();
-    assert.is(sodiumX25519(new Uint8Array(32)) !== undefined, isLoaded);
-    fc.assert(fc.property(bytes(32), fc.oneof(bytes(32), data), agreesWith), { numRuns: 40 });
-    for (const other of edges) agreesWith(new Uint8Array(32).fill(7), other);
+  fc.assert(fc.property(bytes(32), fc.oneof(bytes(32), data), agreesWith), { numRuns: 40 });
+  for (const other of edges) agreesWith(new Uint8Array(32).fill(7), other);
+});
+
+test('both providers refuse an X25519 or Ed25519 secret of another length', async () => {
+  await loadSodium();
+  const forms = [noble.x25519, native.x25519, native.quickX25519, noble.ed25519, native.ed25519];
+  for (const form of forms) {
+    form(new Uint8Array(32));
+    for (const length of [0, 31, 33, 64]) assert.throws(() => form(new Uint8Array(length)));
   }
 });
 
