@@ -54,6 +54,8 @@ export async function putSecret(options: PutOptions, given: string, bytes: Uint8
   const request = { name, bytes, readers, replace, needsApproval };
   const { text, proposal } = await ask(options, dealer, 'put', request);
   observer?.notice(`${text}.`);
+  if (replace && proposal === undefined)
+    observer?.notice(`Warning: there was no ${quoted(name)} to replace, so this is a new secret.`);
   if (bytes.length === 0)
     observer?.notice('Warning: the input was empty, so this secret has no bytes.');
   if (readers?.every(isGroup)) await warnIfUnread(options, dealer, readers);

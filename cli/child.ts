@@ -12,11 +12,13 @@ const passedOn = [
   'SIGHUP',
   'SIGINT',
   'SIGQUIT',
+  'SIGABRT',
   'SIGTERM',
   'SIGUSR1',
   'SIGUSR2',
   'SIGALRM',
   'SIGWINCH',
+  'SIGPWR',
 ] as const;
 /** A terminal sends these to the command too, and a second one could mean "stop at once". */
 const fromTerminal: readonly string[] = ['SIGINT', 'SIGQUIT', 'SIGWINCH'];

@@ -86,7 +86,11 @@ function valueFor([variable, name]: Binding, bytes: Uint8Array): string {
 }
 
 function binding(text: string, earlier: readonly Binding[] = []): Binding[] {
-  const [, variable, name] = /^([A-Za-z_]\w*)=(.+)$/s.exec(text) ?? [];
-  if (variable && name) return [...earlier, [variable, name]];
-  throw new InvalidArgumentError("Write it as VAR=NAME, with a secret's name after the =.");
+  const [, variable, name] = /^([^=]+)=(.+)$/s.exec(text) ?? [];
+  if (!variable || !name)
+    throw new InvalidArgumentError("Write it as VAR=NAME, with a secret's name after the =.");
+  if (/^[A-Za-z_]\w*$/.test(variable)) return [...earlier, [variable, name]];
+  throw new InvalidArgumentError(
+    'Before the =, name a variable with letters, digits and _, and no digit first.',
+  );
 }

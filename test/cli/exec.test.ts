@@ -68,6 +68,7 @@ test('a value that an environment cannot hold is refused by name, as is wrong us
     [['--env', 'A=long'], /"long": it is over 128 KiB/],
     [['--env', 'A=word', '--file', 'A=word'], /A is given twice/],
     [['--env', 'word'], /VAR=NAME/],
+    [['--env', 'DB-PASS=word'], /name a variable with letters/],
   ]) {
     assertOneLine(await d.run(['exec', ...flags, '--', 'echo', 'ran']), 2, cause);
   }
@@ -89,7 +90,10 @@ test('signals are passed on, and the files of a killed exec go at the next', asy
     const [pid, path] = running.text.trim().split(' ');
     return { running, pid: Number(pid), folder: dirname(path) };
   };
-  assert.is((await (await start('trap "exit 3" HUP')).running.stop('SIGHUP')).status, 3);
+  for (const signal of ['HUP', 'ABRT']) {
+    const { running } = await start(`trap "exit 3" ${signal}`);
+    assert.is((await running.stop(`SIG${signal}`)).status, 3, signal);
+  }
   const terminated = await start(':');
   assert.equal(
     [(await terminated.running.stop()).status, existsSync(terminated.folder)],
@@ -103,6 +107,12 @@ test('signals are passed on, and the files of a killed exec go at the next', asy
   assert.ok(readdirSync(folder).includes('1'), 'its command still runs');
   process.kill(pid, 'SIGKILL');
   await eventually(() => again().then(() => !existsSync(folder)));
+});
+
+test('a mistyped name to replace is warned of, since the service would keep its old secret', async () => {
+  const replace = () => d.ok(['put', 'wrod', '--replace'], { input: 'new' });
+  assert.match((await replace()).stderr, 'Warning: there was no "wrod" to replace');
+  assert.not.match((await replace()).stderr, 'Warning');
 });
 
 test('1,000 requests at once all succeed, and each read is its own entry in the audit', async () => {
