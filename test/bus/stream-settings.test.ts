@@ -36,10 +36,10 @@ const changes = [
 ];
 
 test('a stream with a bad setting is refused by name, and nothing is written to it', async () => {
-  nats = await startNats(['ann'], { config: openConfig });
-  const plain = await nats.plainClient('ann');
-
+  // Each has a server of its own: NATS 2.14 can fail to make a stream that it has only just deleted.
   for (const change of changes) {
+    nats = await startNats(['ann'], { config: openConfig });
+    const plain = await nats.plainClient('ann');
     await call(plain, 'CREATE', { ...usual, ...change });
     const bus = nats.open('ann');
     await bus.connected(10_000);
@@ -49,7 +49,7 @@ test('a stream with a bad setting is refused by name, and nothing is written to 
     await rejects(bus.ready(10_000), refusal);
     await rejects(storedTexts(bus), refusal);
     assert.is((await call(plain, 'INFO')).state.last_seq, 0);
-    await call(plain, 'DELETE');
+    await nats.stop();
   }
 });
 
