@@ -1,6 +1,7 @@
 // What the page shows of who recovered each secret. The state forgets a recovery once it is over.
 
 import type { Entry } from '../../domain/deployment/entry.ts';
+import { answeredBy } from '../../domain/deployment/release-trail.ts';
 import { recoveryOf } from '../../domain/sharing/recoveries.ts';
 import type { SharingState } from '../../domain/sharing/state.ts';
 import { bucketOf, recoveriesIn, type View } from './view.ts';
@@ -19,11 +20,12 @@ export function recoveriesOf(state: SharingState, entry: Entry, before?: Earlier
   if (!before) return {};
   let all = before.view.recoveries;
 
-  for (const id of releasedBy(entry)) {
-    const { secret, reader, released } = recoveryOf(before.state, id);
+  for (const id of answeredBy(entry)) {
+    const { secret, reader, released, use } = recoveryOf(before.state, id);
     const known = recoveriesIn(all, secret);
     const { time = 0 } = entry;
-    if (released.size > 0 || (known[0]?.reader === reader && known[0].time === time)) continue;
+    const isShown = known[0]?.reader === reader && known[0].time === time;
+    if (use || released.size > 0 || isShown) continue;
 
     const latest = [{ reader, time }, ...known].slice(0, keptRecoveries);
     all = { ...all, [bucketOf(secret)]: { ...all[bucketOf(secret)], [secret]: latest } };
@@ -31,11 +33,6 @@ export function recoveriesOf(state: SharingState, entry: Entry, before?: Earlier
 
   const hasLost = state.sharing.secrets.size < before.state.sharing.secrets.size;
   return hasLost ? withoutDeleted(all, state) : all;
-}
-
-function releasedBy({ event }: Entry): readonly number[] {
-  if (event?.type === 'share.released') return [event.recovery];
-  return event?.type === 'shares.released' ? event.recoveries : [];
 }
 
 function withoutDeleted(all: Recoveries, { sharing }: SharingState): Recoveries {

@@ -112,7 +112,8 @@ export class ReleaseTrail {
   }
 }
 
-function answeredBy({ event }: Entry): readonly number[] {
+/** The recoveries or uses for which this entry logs a client's part. */
+export function answeredBy({ event }: Entry): readonly number[] {
   if (event?.type === 'use.answered') return [event.use];
   if (event?.type === 'share.released') return [event.recovery];
   return event?.type === 'shares.released' ? event.recoveries : [];
