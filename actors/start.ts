@@ -1,33 +1,47 @@
-import { waitingFor } from '../domain/deployment/status.ts';
-import { HushbusError } from '../domain/errors.ts';
+import { failureCodeOf, HushbusError } from '../domain/errors.ts';
+import { allows } from '../domain/log/level.ts';
 import type { Role } from '../domain/log/roster.ts';
+import { describeSuspension } from '../domain/report/members.ts';
+import { waitingFor } from '../domain/report/status.ts';
+import { backfill } from './behaviours/backfill.ts';
+import { backupTaker } from './behaviours/backup.ts';
+import { certificateHandlers } from './behaviours/certificates.ts';
+import { isForFreezing } from './behaviours/freezing.ts';
 import { keyListing, keyMaker } from './behaviours/keys.ts';
 import { commonHandlers } from './behaviours/maintenance.ts';
 import { reader } from './behaviours/recover.ts';
-import { observeStatus } from './behaviours/status.ts';
+import { revisionHandlers } from './behaviours/revisions.ts';
+import { healersOf, observeStatus } from './behaviours/status.ts';
 import { client } from './client/client.ts';
 import { dealer } from './dealer/dealer.ts';
 import type { Handlers, RequestContext, Responder } from './host/control/requests.ts';
 import { mixRole } from './mix/mix.ts';
 import { Actor } from './runtime/actor.ts';
 import type { Settings } from './runtime/settings.ts';
+import { describeSharedFolder } from './runtime/shared-folders.ts';
+import { describeLoss, describeWait } from './runtime/trouble.ts';
 import type { World } from './runtime/world.ts';
-import type { CascadeOptions } from './transport/cascade/world.ts';
+import type { CascadePart } from './transport/cascade/world.ts';
 import { BusChannels } from './transport/channel/bus-channels.ts';
 import { tunnelHandlers } from './transport/channel/bus-tunnels.ts';
 import { privateLinks } from './transport/channel/private-requests.ts';
 import { sessions } from './transport/channel/sessions.ts';
+import { AskingSessions } from './transport/live-sessions/asking.ts';
+import { serveSessions } from './transport/live-sessions/serving.ts';
 import type { PrivateLinks } from './transport/private-links.ts';
 import { userCascade } from './user/user.ts';
 
 /** How long a command waits for trouble, such as a lost connection, to pass. */
 const troubleMs = 4000;
 
+/** What an operator's key signs needs no standing of the actor that carries it. */
+const forOperators = ['approval', 'withdrawal', 'freezing', 'draft', 'relay'];
+
 type Handler = (argument: never, context: RequestContext) => Promise<unknown>;
 
 interface RoleSettings extends Settings {
   /** Without these, it takes no part in the cascade. */
-  readonly cascade?: CascadeOptions;
+  readonly cascade?: CascadePart;
 }
 
 interface ActorOptions extends World {
@@ -48,15 +62,20 @@ export interface RunningActor {
 
 /** Replays the actor's folder and sets it going. `extra` adds behaviours to those of its role. */
 export function startActor(
-  { role, founding, settings, ...world }: ActorOptions,
+  { role, founding, settings: given, ...world }: ActorOptions,
   extra: (actor: Actor, links: PrivateLinks) => Responder[] = () => [],
 ): RunningActor {
+  const settings = { ...given, keepsHistory: given.keepsHistory || role === 'client' };
   const actor = new Actor(world, role, founding, settings);
   const channels = new BusChannels(actor);
-  const links = linksOf(actor, channels);
+  const live = new AskingSessions(actor);
+  const links = linksOf(actor, channels, live);
   const behaviours: Responder[] = [
     ...dutiesOf(role, actor, settings, links),
+    backupTaker(actor),
+    backfill(actor, settings),
     channels,
+    live,
     { handlers: tunnelHandlers(actor, channels) },
     ...extra(actor, links),
   ];
@@ -65,6 +84,8 @@ export function startActor(
   const sets = [
     commonHandlers(actor, settings),
     keyListing(actor),
+    revisionHandlers(actor),
+    certificateHandlers(actor),
     ...behaviours.map(({ handlers }) => handlers ?? {}),
   ];
   const guarded = sets
@@ -77,7 +98,8 @@ export function startActor(
     actor,
     handlers: {
       ...Object.fromEntries(guarded),
-      status: (_, { signal }) => actor.attentively(() => observeStatus(actor, signal)),
+      healers: (_, { signal }) => healersOf(actor, signal),
+      status: (_, { signal }) => actor.withoutDeferral(() => observeStatus(actor, signal)),
     },
     // A fork or a halt leaves it running, so that it can be asked what is wrong.
     ready: async () =>
@@ -87,14 +109,18 @@ export function startActor(
   };
 }
 
-/** The first release knows only a channel for each request, so that is the way at level 1. */
-function linksOf(actor: Actor, channels: BusChannels): PrivateLinks {
+/** Earlier releases know only TLS: a channel for each request at level 1, and a shared one at 2. */
+function linksOf(actor: Actor, channels: BusChannels, live: AskingSessions): PrivateLinks {
   const single = privateLinks(channels, actor.patience.clock(), actor.stopping);
   const shared = sessions(actor, channels);
+  const isLive = () => allows(actor.state, 'live-sessions');
+  const overTls = () => (allows(actor.state, 'batches') ? shared : single);
   return {
-    ask: (...request) => (actor.state.level < 2 ? single : shared).ask(...request),
+    ask: (...request) => (isLive() ? live : overTls()).ask(...request),
+    prepare: (peer, service) => isLive() && peer !== actor.name && live.prepare(peer, service),
     serve(service, answer) {
       const stops = [single, shared].map((links) => links.serve(service, answer));
+      stops.push(serveSessions(actor, service, answer));
       return () => {
         for (const stop of stops) stop();
       };
@@ -116,7 +142,7 @@ function dutiesOf(
       return client(actor, settings, links);
     case 'user': {
       const part = cascade && userCascade(actor, cascade);
-      const routes = { direct: links.ask, viaCascade: part?.viaCascade };
+      const routes = { direct: links.ask, prepare: links.prepare, viaCascade: part?.viaCascade };
       return [
         reader(actor, settings, routes),
         dealer(actor),
@@ -134,15 +160,17 @@ function dutiesOf(
 
 /** Runs a command on an up-to-date state. If time runs out, the error says what held it up. */
 function inStep(actor: Actor, name: string, run: Handler): Handler {
-  const isForFreeze = name === 'freezing' || name === 'relay';
-  const isInStep = () => (isForFreeze ? actor.mayFreeze : actor.inStepSince !== undefined);
-  const isStopped = () => actor.replay.halt ?? (isForFreeze ? undefined : actor.fork);
-  const stuck = () => new HushbusError(`${actor.name} cannot go on: ${actor.trouble}`);
+  const stuck = () =>
+    new HushbusError(`${actor.name} cannot go on: ${actor.trouble}`, 'failed', actor.troubleCode);
 
   const perform: Handler = async (args, context) => {
+    const isForFreeze = isForFreezing(actor.state, name, args);
+    const isInStep = () => (isForFreeze ? actor.mayFreeze : actor.inStepSince !== undefined);
+    const isStopped = () => actor.replay.halt ?? (isForFreeze ? actor.forkWithBus : actor.fork);
     try {
       while (!isInStep()) {
         const { breaks } = actor;
+        if (actor.healers.length > 0) context.progress('waiting for the log to be put back');
         await actor.until(() => isInStep() || isStopped(), context.signal, troubleMs);
         // Trouble that has not come again may be over, as while a cluster elects a leader.
         const persists = actor.replay.halt || actor.fork || actor.breaks !== breaks;
@@ -150,11 +178,26 @@ function inStep(actor: Actor, name: string, run: Handler): Handler {
       }
       return await run(args, context);
     } catch (error) {
-      if (!context.signal.aborted || error !== context.signal.reason) throw error;
+      const isLate = context.signal.aborted && error === context.signal.reason;
+      const code = failureCodeOf(error);
+      const suspension = isInStep() && actor.me && describeSuspension(actor.me);
+      const isMistake = error instanceof HushbusError && error.kind === 'usage';
+      if (suspension && !forOperators.includes(name) && !isMistake && code !== 'incomplete') {
+        const advice = `An operator can lift that with \`hushbus resume ${actor.name}\`.`;
+        throw new HushbusError(`${suspension} ${advice}`, 'failed', 'suspended');
+      }
+      if (!isLate && code !== 'unanswered' && code !== 'outrun') throw error;
+
+      // These are symptoms, and the actor may know their cause.
       if (actor.trouble) throw stuck();
-      const cause = waitingFor(actor.state);
+      const loss = describeLoss(actor.healers) ?? describeWait(actor.name, actor.membersAhead);
+      if (loss) throw new HushbusError(`${loss} Try again later.`, 'failed', 'busy');
+      if (actor.sharedFolders.includes(actor.name)) {
+        throw new HushbusError(describeSharedFolder(actor.name));
+      }
+      const cause = isLate && waitingFor(actor.state);
       throw cause ? new HushbusError(`time ran out: ${cause}. See \`hushbus status\`.`) : error;
     }
   };
-  return (args, context) => actor.attentively(() => perform(args, context));
+  return (args, context) => actor.withoutDeferral(() => perform(args, context));
 }

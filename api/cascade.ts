@@ -2,16 +2,16 @@
 
 import { randomBytes } from 'node:crypto';
 import type { Agent } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Directory } from '../actors/host/control/requests.ts';
 import { systemClock } from '../actors/runtime/clock.ts';
-import { folderDisk } from '../actors/runtime/disk.ts';
-import { Keyring } from '../actors/runtime/keyring.ts';
+import { folderDisk } from '../actors/runtime/storage/disk.ts';
+import { Keyring } from '../actors/runtime/storage/keyring.ts';
 import { CascadeSocket } from '../actors/transport/cascade/socket.ts';
 import type { CascadeWorld } from '../actors/transport/cascade/world.ts';
 import { CascadeStreams } from '../actors/user/cascade-streams.ts';
 import { CascadeAgent, type CascadeAgentOptions } from '../actors/user/http-agent.ts';
 import { NatsBus } from '../bus/nats-bus.ts';
+import { deadlineIn, pollUntil } from '../bus/polling.ts';
 import { loadConfig } from '../config/config.ts';
 import { busOptions } from '../config/connection.ts';
 import { Folder } from '../config/folder.ts';
@@ -21,8 +21,9 @@ import { isHybridKey } from '../domain/crypto/hybrid.ts';
 import { native } from '../domain/crypto/native.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { counted, quoted } from '../domain/text.ts';
+import { ask, localActors } from './calling/requests.ts';
 import type { OpenOptions } from './library.ts';
-import { ask, localActors } from './requests.ts';
+import { fetchFounding } from './membership/first-use.ts';
 
 export interface CascadeOptions extends OpenOptions {
   /** The user to act as, whose actor must be running. Default: the first user in the folder. */
@@ -61,6 +62,7 @@ const flushMs = 5000;
 export async function openCascade(options: CascadeOptions = {}): Promise<Cascade> {
   const { timeoutMs = 30_000 } = options;
   const dir = new Folder(options.dir);
+  await fetchFounding({ dir, timeout: timeoutMs });
   const config = loadConfig(dir);
   const users = localActors(dir, ['user']);
   const name = options.as ?? users[0] ?? '';
@@ -102,10 +104,8 @@ export async function openCascade(options: CascadeOptions = {}): Promise<Cascade
       if (socket.writableEnded) socket.resume();
       else socket.destroy(closed);
     }
-    const isBusy = () => !user.idle || sockets.size > 0;
-    for (const endMs = performance.now() + flushMs; isBusy() && performance.now() < endMs; ) {
-      await sleep(10);
-    }
+    const isFlushed = () => user.idle && sockets.size === 0;
+    await pollUntil({ deadline: deadlineIn(flushMs), everyMs: 10 }, isFlushed);
     user.stop();
     await bus.close();
   };

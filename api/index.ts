@@ -8,19 +8,15 @@ export { channelFactory, type SecureChannel } from '../domain/channel/secure-cha
 export type { ChannelOptions } from '../domain/channel/settings.ts';
 export { native } from '../domain/crypto/native.ts';
 export { noble } from '../domain/crypto/noble.ts';
-export type { SecretListing } from '../domain/deployment/listings.ts';
-export { HushbusError } from '../domain/errors.ts';
+export { HushbusError, type HushbusErrorCode } from '../domain/errors.ts';
+export type { SecretListing } from '../domain/report/listings.ts';
+export type { StoryLine } from '../domain/report/story.ts';
 export {
   type Cascade,
   type CascadeOptions,
   type ConnectOptions,
   openCascade,
 } from './cascade.ts';
-export {
-  type AuditResult,
-  auditLog,
-  type OpenOptions,
-  openSecrets,
-  type Secrets,
-} from './library.ts';
+export { type OpenOptions, openSecrets, type Secrets } from './library.ts';
+export { type AuditResult, auditLog } from './library-audit.ts';
 export { type Keys, openKeys } from './library-keys.ts';

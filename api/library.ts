@@ -1,52 +1,70 @@
 // The operations that the package exports, in the form in which it promises them.
 
 import type { Recovered } from '../actors/host/control/requests.ts';
-import { Folder } from '../config/folder.ts';
-import type { SecretListing } from '../domain/deployment/listings.ts';
-import { HushbusError, messageOf } from '../domain/errors.ts';
+import { asBuffer } from '../domain/bytes.ts';
+import { type FailureCode, failureCodeOf } from '../domain/errors.ts';
+import type { RevisionListing } from '../domain/report/history.ts';
+import type { SecretListing } from '../domain/report/listings.ts';
 import { maxSecrets } from '../domain/sharing/limits.ts';
-import { quoted } from '../domain/text.ts';
-import { auditFile } from './audit/audit-file.ts';
-import { prepareRecovery, putSecret, renewShares, secretsOf } from './secrets.ts';
+import { folderOrToken } from './calling/service/service-folder.ts';
+import { ApprovalNeededError } from './governance/approval-wait.ts';
+import { fetchFounding } from './membership/first-use.ts';
+import { requireHistory, rollBack } from './secrets/revisions.ts';
+import { prepareRecovery, putSecret, renewShares, secretsOf } from './secrets/secrets.ts';
 
 export interface OpenOptions {
-  /** The deployment's folder. Default: `$HUSHBUS_DIR`, else `.hushbus`. */
+  /** The deployment's folder. Default: none if `$HUSHBUS_TOKEN` is set, else `$HUSHBUS_DIR`, else `.hushbus`. */
   readonly dir?: string;
   /** For each call. Default: 30,000. */
   readonly timeoutMs?: number;
 }
 
+interface GetOptions {
+  readonly as?: string;
+  readonly viaCascade?: boolean;
+  readonly reason?: string;
+  /** Default: the present one. */
+  readonly revision?: number;
+}
+
 /** Every call throws a HushbusError that names the cause. */
 export interface Secrets {
-  /** Resolves once the deal has committed. It never overwrites a secret. */
-  put(name: string, secret: Uint8Array | string, options?: { readers?: string[] }): Promise<void>;
-  /** `as` is the user or client that asks. Default: its first reader in the folder. */
-  get(name: string, options?: { as?: string; viaCascade?: boolean }): Promise<Uint8Array>;
+  /**
+   * Resolves once the deal has committed. It overwrites a secret only with `replace`. Outside a
+   * prefix that needs the operators, so it throws an error with the code `needs-approval`.
+   */
+  put(
+    name: string,
+    secret: Uint8Array | string,
+    options?: { readers?: string[]; replace?: boolean },
+  ): Promise<void>;
+  /**
+   * `as` is the user or client that asks. Default: its first reader in the folder. `reason` is for
+   * the operators, if the secret needs approval. Default: `$HUSHBUS_REASON`.
+   */
+  get(name: string, options?: GetOptions): Promise<Uint8Array>;
+  /** The revisions that are kept, oldest first. */
+  history(name: string): Promise<RevisionListing[]>;
+  /** For a writer of its prefix. By default it goes to the revision that was present last. */
+  rollback(name: string, options?: { revision?: number }): Promise<void>;
   list(): Promise<SecretListing[]>;
   /** Resolves once the round has committed. */
   renew(): Promise<void>;
 }
 
-export interface AuditResult {
-  readonly clean: boolean;
-  readonly events: number;
-  /** The first event that shows history to have been changed. */
-  readonly damage?: { readonly position: number; readonly cause: string };
-  readonly alarms: readonly string[];
-  /** What to pass as `expect` next time. */
-  readonly checkpoint?: string;
-}
-
 /** Reaches the running actors of a folder. It holds nothing open, so there is nothing to close. */
 export function openSecrets({ dir, timeoutMs = 30_000 }: OpenOptions = {}): Secrets {
-  const options = { dir: new Folder(dir), timeout: timeoutMs };
-  options.dir.requireDeployment();
+  const options = { dir: folderOrToken(dir), timeout: timeoutMs };
+  if (!options.dir.awaitsFounding()) options.dir.requireDeployment();
 
   // Looking a secret up costs as much as asking for it, so its reader is found once. No secret is kept.
   const recoveries = new Map<string, () => Promise<Recovered>>();
 
-  async function recover(name: string, as?: string, viaCascade?: boolean): Promise<Recovered> {
-    const key = JSON.stringify([name, as, viaCascade]);
+  async function recover(
+    name: string,
+    { as, viaCascade, reason, revision }: GetOptions,
+  ): Promise<Recovered> {
+    const key = JSON.stringify([name, as, viaCascade, reason, revision]);
     try {
       const known = recoveries.get(key);
       if (known) return await known();
@@ -55,7 +73,11 @@ export function openSecrets({ dir, timeoutMs = 30_000 }: OpenOptions = {}): Secr
       if (!isOutdated(error)) throw error;
     }
 
-    const prepared = await prepareRecovery({ ...options, as, viaCascade, propose: true }, name);
+    await fetchFounding(options);
+    const prepared = await prepareRecovery(
+      { ...options, as, viaCascade, reason, revision, propose: true },
+      name,
+    );
     // A name that is only another spelling could yet be given to a secret of its own.
     if (prepared.secret.name === name && recoveries.size < maxSecrets)
       recoveries.set(key, prepared.recover);
@@ -63,31 +85,39 @@ export function openSecrets({ dir, timeoutMs = 30_000 }: OpenOptions = {}): Secr
   }
 
   return {
-    async put(name, secret, { readers } = {}) {
+    async put(name, secret, { readers, replace } = {}) {
       const bytes = typeof secret === 'string' ? Buffer.from(secret) : secret;
-      await putSecret({ ...options, reader: readers }, name, bytes);
+      await fetchFounding(options);
+      const terms = { reader: readers, replace: replace || undefined, propose: true } as const;
+      const proposal = await putSecret({ ...options, ...terms }, name, bytes);
+      if (proposal !== undefined) throw new ApprovalNeededError({ name, proposal });
     },
-    async get(name, { as, viaCascade } = {}) {
-      const answer = await recover(name, as, viaCascade);
-      if ('bytes' in answer) return answer.bytes;
-      throw new HushbusError(`${quoted(name)} needs approval of proposal ${answer.proposal}`);
+    async get(name, given = {}) {
+      const answer = await recover(name, given);
+      if ('bytes' in answer) return asBuffer(answer.bytes);
+      throw new ApprovalNeededError({ name, proposal: answer.proposal });
     },
-    list: () => secretsOf(options),
-    renew: async () => void (await renewShares(options)),
+    async history(name) {
+      await fetchFounding(options);
+      return (await requireHistory(options, name)).revisions.map(({ id: _, ...each }) => each);
+    },
+    async rollback(name, { revision } = {}) {
+      await fetchFounding(options);
+      await rollBack(options, name, revision);
+    },
+    async list() {
+      await fetchFounding(options);
+      return secretsOf(options);
+    },
+    async renew() {
+      await fetchFounding(options);
+      await renewShares(options);
+    },
   };
 }
 
 /** Whether a request failed because its secret or its reader has changed. */
 function isOutdated(error: unknown): boolean {
-  return /there is no secret named|is not a reader|is not running|has no actor|has left/.test(
-    messageOf(error),
-  );
-}
-
-/** Replays an exported log, with no server, folder or key. Throws only if it cannot be read. */
-export async function auditLog(file: string, options?: { expect?: string }): Promise<AuditResult> {
-  const { clean, events, damage, alarms, checkpoint } = await auditFile(file, {
-    expect: options?.expect,
-  });
-  return { clean, events, damage, alarms, checkpoint };
+  const codes: FailureCode[] = ['no-secret', 'not-reader', 'not-running', 'no-actor'];
+  return codes.some((code) => code === failureCodeOf(error));
 }

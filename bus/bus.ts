@@ -6,6 +6,8 @@ export interface Bus extends StoredLog, LiveMessages {
   readonly pace?: Pace | undefined;
   /** Why there is no connection just now, as a clause. */
   readonly problem?: string | undefined;
+  /** Resolves once there is a connection. Throws the cause if there is none in time. */
+  connected?(timeoutMs: number): Promise<void>;
   /** Tries each server, unless it did within `maxAgeMs`. It takes seconds at most, and does not throw. */
   surveyServers?(maxAgeMs: number): Promise<ServerSurvey>;
   /** The sequence of the last message that is stored now. Throws if the bus does not tell. */
@@ -60,9 +62,19 @@ export interface StoredLog {
 export type SizeLimit = (head: Uint8Array) => number;
 
 export type Delivery =
-  /** The bus no longer has what the cursor points to. Records follow from the first. */
-  | { readonly kind: 'rewound' }
-  | { readonly kind: 'record'; readonly record: Uint8Array; readonly cursor: Cursor }
+  /** The bus lacks what the cursor points to, and ends at `sequence`. Records follow from the first. */
+  | { readonly kind: 'rewound'; readonly sequence: number }
+  /** The bus no longer has what comes next, since it starts at `first`. Nothing follows this. */
+  | { readonly kind: 'cut'; readonly first: number }
+  | {
+      readonly kind: 'record';
+      readonly record: Uint8Array;
+      readonly cursor: Cursor;
+      /** Whoever stored it said that it was putting it back. */
+      readonly isRestored: boolean;
+      /** About how many messages are stored after it. */
+      readonly backlog: number;
+    }
   /** A record began that is over its limit. Its parts are not gathered. */
   | { readonly kind: 'oversized'; readonly bytes: number; readonly cursor: Cursor }
   /** All that is stored has been delivered. `restoring`: the last of it was put back. */
@@ -72,7 +84,8 @@ export type Delivery =
 export interface Cursor {
   /** The last message read, and a digest by which to recognise it. */
   readonly sequence: number;
-  readonly digest: string;
+  /** Without one, reading starts at `resumeAt`, or at the first message if that is later. */
+  readonly digest?: string;
   /** Where reading must start in order to see every unfinished record whole. */
   readonly resumeAt: number;
   /** The first parts of the unfinished records that are within their limits. If absent, all are. */

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { AckPolicy, DeliverPolicy, type Msg, nanos, type Subscription } from 'nats';
 import { Burst } from './burst.ts';
-import type { Session } from './link.ts';
+import type { NatsSession } from './link.ts';
 import { partBytes } from './parts.ts';
 import { askJetStream } from './stream.ts';
 import { apiPrefix, pullSubject, streamName } from './subjects.ts';
@@ -37,7 +37,7 @@ const inactiveMs = 30_000;
  * ordered consumer has no such bound.
  */
 export class Consumer {
-  readonly #session: Session;
+  readonly #session: NatsSession;
   readonly #inboxPrefix: string;
   readonly #arrived: Msg[] = [];
   readonly #burst = new Burst(leastPullBytes, pullTargetMs);
@@ -57,7 +57,7 @@ export class Consumer {
   /** Between accounts, an empty message ends the answer to a pull, and the rest of it is lost. */
   #isCutOff = false;
 
-  constructor(session: Session, inboxPrefix: string) {
+  constructor(session: NatsSession, inboxPrefix: string) {
     this.#session = session;
     this.#inboxPrefix = inboxPrefix;
   }

@@ -74,7 +74,8 @@ export async function dial(
     return { socket, greeting, expiresAt: expiryOf(socket) };
   } catch (error) {
     socket.destroy();
-    throw new HushbusError(causeOf(error, host));
+    const isMisdated = ['CERT_HAS_EXPIRED', 'CERT_NOT_YET_VALID'].includes(codeOf(error) ?? '');
+    throw new HushbusError(causeOf(error, host), 'failed', isMisdated ? 'wrong-dates' : 'no-bus');
   } finally {
     clearTimeout(timer);
     signal.removeEventListener('abort', giveUp);
@@ -122,7 +123,9 @@ function causeOf(error: unknown, host: string): string {
     case 'ENOTFOUND':
       return `the name ${host} is not known`;
     case 'CERT_HAS_EXPIRED':
-      return "its certificate has expired, or this machine's clock is wrong";
+      return `its certificate has expired, or ${clockIs('ahead')}`;
+    case 'CERT_NOT_YET_VALID':
+      return `its certificate is dated in the future, or ${clockIs('behind')}`;
     case 'SELF_SIGNED_CERT_IN_CHAIN':
     case 'CERT_SIGNATURE_FAILURE':
       return 'it has another key than the one that this machine trusts (nats.ca_file)';
@@ -132,4 +135,9 @@ function causeOf(error: unknown, host: string): string {
       // When every address of a name fails, the error has a code and no message.
       return printable(messageOf(error) || (codeOf(error) ?? 'the connection failed'));
   }
+}
+
+/** It gives only the day, so that each retry has the same cause and is not told again. */
+function clockIs(way: 'ahead' | 'behind'): string {
+  return `this machine's clock is ${way}: it reads ${new Date().toISOString().slice(0, 10)}`;
 }

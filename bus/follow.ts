@@ -3,13 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { StreamInfo } from 'nats';
 import type { Cursor, Delivery, SizeLimit } from './bus.ts';
 import { Consumer, type StoredMessage } from './consumer.ts';
-import type { Session } from './link.ts';
+import type { NatsSession } from './link.ts';
 import { Assembler } from './parts.ts';
 import { patiently, streamInfo } from './stream.ts';
 import { isRestoreSubject } from './subjects.ts';
 
-export interface Reader {
-  readonly session: Session;
+export interface FollowOptions {
+  readonly session: NatsSession;
   readonly inboxPrefix: string;
   /** For making the stream if it is missing. Undefined if this reader may not. */
   readonly replicas: number | undefined;
@@ -24,7 +24,10 @@ const idlesInRestoration = 3;
 const replaceAfterMs = 50;
 
 /** Reads the stream on one connection, replacing the consumer whenever it misbehaves. */
-export async function* follow(reader: Reader, from: Cursor | undefined): AsyncGenerator<Delivery> {
+export async function* follow(
+  reader: FollowOptions,
+  from: Cursor | undefined,
+): AsyncGenerator<Delivery> {
   let cursor = from;
 
   for (;;) {
@@ -34,6 +37,7 @@ export async function* follow(reader: Reader, from: Cursor | undefined): AsyncGe
         if ('cursor' in delivery) cursor = delivery.cursor;
         if (delivery.kind === 'rewound') cursor = undefined;
         yield delivery;
+        if (delivery.kind === 'cut') return;
       }
     } finally {
       consumer.stop();
@@ -42,12 +46,19 @@ export async function* follow(reader: Reader, from: Cursor | undefined): AsyncGe
   }
 }
 
-function open({ session, inboxPrefix, replicas, signal }: Reader, cursor: Cursor | undefined) {
+function open(
+  { session, inboxPrefix, replicas, signal }: FollowOptions,
+  cursor: Cursor | undefined,
+) {
   const attempt = async () => {
-    const info = await streamInfo(session, replicas);
     const consumer = new Consumer(session, inboxPrefix);
+    // Both go out at once, to save a round trip. The stream's failure is the better cause.
+    const asking = streamInfo(session, replicas);
+    const starting = consumer.start(cursor ? Math.min(cursor.resumeAt, cursor.sequence) : 1);
+    await Promise.allSettled([asking, starting]);
     try {
-      await consumer.start(cursor ? Math.min(cursor.resumeAt, cursor.sequence) : 1);
+      const info = await asking;
+      await starting;
       return { consumer, info };
     } catch (error) {
       consumer.stop();
@@ -62,17 +73,21 @@ function open({ session, inboxPrefix, replicas, signal }: Reader, cursor: Cursor
  * again and compared, since a stream that was wiped and refilled reuses its sequence numbers.
  */
 async function* read(
-  { session, signal, limitFor }: Reader,
+  { session, signal, limitFor }: FollowOptions,
   consumer: Consumer,
   { state, config }: StreamInfo,
   cursor: Cursor | undefined,
 ): AsyncGenerator<Delivery> {
-  if (cursor && (cursor.sequence > state.last_seq || cursor.sequence < state.first_seq)) {
-    return yield { kind: 'rewound' };
-  }
+  const rewound = { kind: 'rewound', sequence: state.last_seq } as const;
+  let unchecked = cursor?.digest === undefined ? undefined : cursor;
+  if (cursor && cursor.sequence > state.last_seq) return yield rewound;
+  /** Only a cut makes a gap, and it may overtake a reader. A cursor with no digest allows for one. */
+  let next =
+    cursor && !unchecked ? undefined : Math.min(cursor?.resumeAt ?? 1, cursor?.sequence ?? 1);
+  if (next !== undefined && next < state.first_seq)
+    return yield { kind: 'cut', first: state.first_seq };
 
   const assembler = new Assembler();
-  let unchecked = cursor;
   let sequence = 0;
   let restoring = false;
   let idles = 0;
@@ -91,13 +106,15 @@ async function* read(
     } else if (arrival === 'idle') {
       // A replica may be behind its leader. A lone server that stops short has lost the rest.
       if (announced || (sequence < state.last_seq && config.num_replicas > 1)) continue;
-      if (unchecked) return yield { kind: 'rewound' };
+      if (unchecked) return yield rewound;
       if (restoring && assembler.gathering.length > 0 && ++idles < idlesInRestoration) continue;
       announced = true;
       yield { kind: 'end', sequence: Math.max(sequence, state.last_seq), restoring };
     } else {
       idles = 0;
       sequence = arrival.sequence;
+      if (next !== undefined && sequence > next) return yield { kind: 'cut', first: sequence };
+      next = sequence + 1;
       restoring = isRestoreSubject(arrival.subject);
       const limit = unchecked ? limitAsBefore(unchecked, sequence) : limitFor;
       const outcome = assembler.add(arrival.subject, sequence, arrival.data, limit);
@@ -105,14 +122,16 @@ async function* read(
 
       if (!unchecked) {
         if (outcome instanceof Uint8Array) {
-          yield { kind: 'record', record: outcome, cursor: cursorAt(arrival, assembler) };
+          const after = cursorAt(arrival, assembler);
+          const backlog = Math.max(0, state.last_seq - sequence);
+          yield { kind: 'record', record: outcome, cursor: after, isRestored: restoring, backlog };
         } else if (outcome) {
           const bytes = outcome.declaredBytes;
           yield { kind: 'oversized', bytes, cursor: cursorAt(arrival, assembler) };
         }
       } else if (sequence >= unchecked.sequence) {
         const same = sequence === unchecked.sequence && digestOf(arrival) === unchecked.digest;
-        if (!same) return yield { kind: 'rewound' };
+        if (!same) return yield rewound;
         unchecked = undefined;
       }
 

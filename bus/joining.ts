@@ -2,9 +2,9 @@
 // imports, so a token reaches nothing else. The host answers on a fixed subject and ignores any
 // reply subject, which NATS does not check.
 import { HushbusError } from '../domain/errors.ts';
-import { Link, type LinkOptions } from './link.ts';
+import { NatsLink, type NatsLinkOptions } from './link.ts';
 
-type Connection = Omit<LinkOptions, 'name'>;
+type Connection = Omit<NatsLinkOptions, 'name'>;
 
 const requestSubject = (login: string) => `hushbus.join.${login}`;
 const answerSubject = (login: string) => `hushbus.joined.${login}`;
@@ -29,9 +29,9 @@ export function joiningAccount(host: string, tokens: readonly string[]) {
 export function answerTokens(
   connection: Connection,
   answer: (login: string, request: Uint8Array) => Promise<Uint8Array | undefined>,
-): Link {
+): NatsLink {
   const busy = new Set<string>();
-  return new Link({ ...connection, name: 'host' }, ({ nats }) => {
+  return new NatsLink({ ...connection, name: 'host' }, ({ nats }) => {
     nats.subscribe(requestSubject('*'), {
       callback(error, message) {
         if (error) return;
@@ -50,21 +50,23 @@ export function answerTokens(
 
 /** A token's connection to the host. */
 export class TokenLink {
-  readonly #link: Link;
+  readonly #link: NatsLink;
 
   constructor(
     connection: Connection,
     private readonly login: string,
   ) {
-    this.#link = new Link({ ...connection, name: 'this-token' }, () => {});
+    this.#link = new NatsLink({ ...connection, name: 'this-token' }, () => {});
   }
 
   /** Throws the cause if there is no answer in time. */
   async ask(request: Uint8Array, timeoutMs: number): Promise<Uint8Array> {
     const { nats } = await this.#link.connected(timeoutMs).catch((error: HushbusError) => {
-      if (!error.message.includes('does not accept the nkey')) throw error;
+      if (error.failureCode !== 'shut-out') throw error;
       throw new HushbusError(
         'the host does not know this token, which may have been cancelled or replaced',
+        'failed',
+        'denied',
       );
     });
     const answers = nats.subscribe(answerSubject(this.login), { max: 1, timeout: timeoutMs });
@@ -74,7 +76,11 @@ export class TokenLink {
     } catch {
       // The time is up, or the connection broke.
     }
-    throw new HushbusError('the server runs, but `hushbus up` on the host does not answer');
+    throw new HushbusError(
+      'the server runs, but `hushbus up` on the host does not answer',
+      'failed',
+      'unreachable',
+    );
   }
 
   close(): Promise<void> {

@@ -1,30 +1,38 @@
 import { randomInt } from 'node:crypto';
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type NatsConnection, NatsError, nkeyAuthenticator } from 'nats';
-import { utf8 } from '../domain/bytes.ts';
+import { type NatsConnection, NatsError } from 'nats';
 import { soundAuthoritiesIn } from '../domain/channel/keys/authorities.ts';
-import { codeOf, HushbusError, messageOf } from '../domain/errors.ts';
+import {
+  codeOf,
+  type FailureCode,
+  failureCodeOf,
+  HushbusError,
+  messageOf,
+} from '../domain/errors.ts';
 import { listed } from '../domain/text.ts';
 import { type Dialled, dial } from './dial.ts';
-import { fromKeyFile } from './key-file.ts';
+import { fromKeyFile } from './files/key-file.ts';
 import { logIn } from './login.ts';
+import { authenticatorFor } from './nkey.ts';
 import { inboxPrefix } from './subjects.ts';
 import { Traffic } from './traffic.ts';
 
-export interface LinkOptions {
+export interface NatsLinkOptions {
   /** `nats://HOST:PORT`, or `tls://HOST:PORT` to insist on TLS. Any one of them will do. */
   readonly urls: readonly string[];
   readonly name: string;
   readonly nkeySeed: string;
   /** The authority that signed the servers' certificates, if the system does not know it. */
   readonly caFile?: string | undefined;
+  /** The same in PEM, for one that has no file. */
+  readonly authorities?: string | undefined;
   /** Hears of connections made and lost, for diagnostics. */
   readonly report?: (news: string) => void;
 }
 
 /** One unbroken connection. */
-export interface Session {
+export interface NatsSession {
   readonly nats: NatsConnection;
   readonly url: string;
   readonly traffic: Traffic;
@@ -32,7 +40,7 @@ export interface Session {
   readonly broken: AbortSignal;
 }
 
-type Connection = Omit<Session, 'broken'>;
+type Connection = Omit<NatsSession, 'broken'>;
 
 const connectTimeoutMs = 5000;
 /** The client cannot turn its pings off, and `Traffic` sends better ones. */
@@ -46,22 +54,23 @@ const refusedRetryMs = 1000;
  * Keeps a connection up for ever. Each is a new one, rather than the client's own reconnection,
  * so that nothing sent or awaited on a broken connection can carry over to the next.
  */
-export class Link {
-  readonly #options: LinkOptions;
-  readonly #onSession: (session: Session) => void;
+export class NatsLink {
+  readonly #options: NatsLinkOptions;
+  readonly #onSession: (session: NatsSession) => void;
   readonly #closing = new AbortController();
   readonly #waiting = new Set<() => void>();
-  #session: Session | undefined;
+  #session: NatsSession | undefined;
   #cause = 'no answer yet';
+  #code: FailureCode = 'no-bus';
 
-  constructor(options: LinkOptions, onSession: (session: Session) => void) {
+  constructor(options: NatsLinkOptions, onSession: (session: NatsSession) => void) {
     this.#options = options;
     this.#onSession = onSession;
     setMaxListeners(0, this.#closing.signal);
     void this.#keepUp();
   }
 
-  get session(): Session | undefined {
+  get session(): NatsSession | undefined {
     return this.#session?.nats.isClosed() ? undefined : this.#session;
   }
 
@@ -74,11 +83,13 @@ export class Link {
     if (this.#closing.signal.aborted) return new HushbusError('the connection to NATS is closed');
     return new HushbusError(
       `cannot reach NATS at ${listed(this.#options.urls, 'or')}: ${this.#cause}`,
+      'failed',
+      this.#code,
     );
   }
 
   /** Waits for a session. Throws `failure` when the time is up. */
-  async connected(timeoutMs: number, signal?: AbortSignal): Promise<Session> {
+  async connected(timeoutMs: number, signal?: AbortSignal): Promise<NatsSession> {
     if (!this.session && !this.#closing.signal.aborted && !signal?.aborted) {
       await new Promise<void>((resolve) => {
         const wake = () => {
@@ -99,11 +110,12 @@ export class Link {
 
   /** A socket to one of the servers, checked as for a login. The caller must close it. */
   async dial(url: string, timeoutMs: number): Promise<Dialled> {
-    const { urls, caFile } = this.#options;
+    const { urls, caFile, authorities } = this.#options;
     const trust = {
-      requireTls: caFile !== undefined || urls.some((each) => each.startsWith('tls:')),
+      requireTls:
+        (caFile ?? authorities) !== undefined || urls.some((each) => each.startsWith('tls:')),
       // Read for each connection, so that a new authority needs no restart.
-      authorities: caFile && readAuthorities(caFile),
+      authorities: caFile ? readAuthorities(caFile) : authorities,
     };
     this.#closing.signal.throwIfAborted();
     return dial(url, trust, timeoutMs, this.#closing.signal);
@@ -124,8 +136,9 @@ export class Link {
     for (let retryMs = firstRetryMs; !signal.aborted; ) {
       const connection = await this.#connectToAny();
       if (Array.isArray(connection)) {
-        const refused = connection.some(isRefusal);
-        retryMs = refused ? refusedRetryMs : Math.min(retryMs * 1.5, slowestRetryMs);
+        this.#code = codeFor(connection);
+        retryMs =
+          this.#code === 'shut-out' ? refusedRetryMs : Math.min(retryMs * 1.5, slowestRetryMs);
         if (!signal.aborted) this.#note(this.#describe(connection));
       } else {
         await this.#hold(connection);
@@ -155,7 +168,7 @@ export class Link {
     const { name, nkeySeed } = this.#options;
     const options = {
       name,
-      authenticator: nkeyAuthenticator(utf8(nkeySeed)),
+      authenticator: authenticatorFor(nkeySeed),
       inboxPrefix: inboxPrefix(name),
       // The bus is not trusted, so it does not get to say where else to connect.
       ignoreClusterUpdates: true,
@@ -184,6 +197,7 @@ export class Link {
     const broken = new AbortController();
     this.#session = { ...connection, broken: broken.signal };
     this.#cause = 'the connection broke';
+    this.#code = 'no-bus';
     this.#options.report?.(`connected to NATS at ${new URL(url).host}`);
     void traffic.keepAlive(nats);
     this.#onSession(this.#session);
@@ -199,6 +213,12 @@ export class Link {
     this.#cause = cause;
     this.#options.report?.(this.failure.message);
   }
+}
+
+/** Of all the servers' failures, the one that says most about what to do. */
+function codeFor(errors: readonly unknown[]): FailureCode {
+  if (errors.some(isRefusal)) return 'shut-out';
+  return errors.some((error) => failureCodeOf(error) === 'wrong-dates') ? 'wrong-dates' : 'no-bus';
 }
 
 function isRefusal(error: unknown): boolean {

@@ -4,7 +4,7 @@ import { HushbusError, messageOf } from '../domain/errors.ts';
 import { Burst } from './burst.ts';
 import type { Bus, Cursor, Delivery, Pace, ServerSurvey, SizeLimit } from './bus.ts';
 import { follow } from './follow.ts';
-import { Link, type LinkOptions, type Session } from './link.ts';
+import { NatsLink, type NatsLinkOptions, type NatsSession } from './link.ts';
 import { partBytes, partsOf, recordIdBytes } from './parts.ts';
 import { surveyServers } from './server-survey.ts';
 import { warningsAbout } from './server-warnings.ts';
@@ -18,7 +18,7 @@ import {
   restoreSubject,
 } from './subjects.ts';
 
-export interface NatsBusOptions extends LinkOptions {
+export interface NatsBusOptions extends NatsLinkOptions {
   /** How many servers keep the stream, should this actor have to make it. */
   readonly replicas?: number;
   /** Never make the stream. The auditor may not in any case. */
@@ -41,7 +41,7 @@ const burstTargetMs = 600;
 export class NatsBus implements Bus {
   readonly #options: NatsBusOptions;
   readonly #replicas: number | undefined;
-  readonly #link: Link;
+  readonly #link: NatsLink;
   readonly #listeners = new Set<Listener>();
   readonly #notices = new Set<() => void>();
   readonly #burst = new Burst(2 * partBytes, burstTargetMs);
@@ -53,7 +53,7 @@ export class NatsBus implements Bus {
     this.#options = options;
     const readOnly = options.readOnly || options.name === auditorName;
     this.#replicas = readOnly ? undefined : (options.replicas ?? 1);
-    this.#link = new Link(options, (session) => {
+    this.#link = new NatsLink(options, (session) => {
       for (const listener of this.#listeners) this.#subscribe(session, listener);
       this.#survey = undefined;
       void this.#inspect(session);
@@ -98,10 +98,10 @@ export class NatsBus implements Bus {
     await patiently(session, () => streamInfo(session, this.#replicas));
   }
 
-  /** Whether messages are missing before the last. Nobody may delete one, so that is damage. */
-  async hasGaps(timeoutMs: number): Promise<boolean> {
+  /** Whether messages are missing before the last. Only a cut drops any, and only the first. */
+  async hasGaps(timeoutMs: number, wasCut = false): Promise<boolean> {
     const { state } = await streamInfo(await this.#link.connected(timeoutMs));
-    return state.messages < state.last_seq;
+    return state.messages < state.last_seq - (wasCut ? Math.max(0, state.first_seq - 1) : 0);
   }
 
   async lastSequence(timeoutMs: number): Promise<number> {
@@ -179,7 +179,7 @@ export class NatsBus implements Bus {
    * One record at a time, so that parts do not interleave. A write never waits for a later
    * connection: the bus may have lost the log by then, and its writer must look first.
    */
-  #write<T>(work: (session: Session) => Promise<T>): Promise<T> {
+  #write<T>(work: (session: NatsSession) => Promise<T>): Promise<T> {
     const { session } = this.#link;
     if (!session) return Promise.reject(this.#link.failure);
 
@@ -189,7 +189,7 @@ export class NatsBus implements Bus {
   }
 
   /** A connection that breaks first tells nothing, so what was last seen stands. */
-  async #inspect(session: Session): Promise<void> {
+  async #inspect(session: NatsSession): Promise<void> {
     this.#warnings = await warningsAbout(session, this.#options.name).catch(() => this.#warnings);
   }
 
@@ -198,7 +198,7 @@ export class NatsBus implements Bus {
     return partsOf(record, randomBytes(recordIdBytes), Math.min(size, wantedBytes));
   }
 
-  #subscribe({ nats }: Session, listener: Listener): void {
+  #subscribe({ nats }: NatsSession, listener: Listener): void {
     listener.subscription = nats.subscribe(listener.subject, {
       callback: (error, message) => {
         if (!error) this.#guarded(() => listener.hear(liveSender(message.subject), message.data));

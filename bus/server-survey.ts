@@ -4,7 +4,7 @@ import type { ClusterInfo } from 'nats';
 import { messageOf } from '../domain/errors.ts';
 import { printable } from '../domain/text.ts';
 import type { ServerSurvey } from './bus.ts';
-import type { Link } from './link.ts';
+import type { NatsLink } from './link.ts';
 import { streamInfo } from './stream.ts';
 
 const dialMs = 2000;
@@ -13,7 +13,7 @@ const dialRoundTrips = 5;
 /** Replicas answer their leader every second. */
 const replicaSilenceNs = 5e9;
 
-export async function surveyServers(link: Link): Promise<ServerSurvey> {
+export async function surveyServers(link: NatsLink): Promise<ServerSurvey> {
   const { session } = link;
   const timeoutMs = dialMs + dialRoundTrips * (session?.traffic.delayMs ?? 0);
   const reports = link.urls.map(async (url) => {

@@ -1,4 +1,4 @@
-import type { Session } from './link.ts';
+import type { NatsSession } from './link.ts';
 import { probeAnswerSubject, probeSubject } from './subjects.ts';
 
 const install = 'Run `hushbus nats-config` and restart the servers together on the files it writes';
@@ -6,7 +6,7 @@ const noLogins = `NATS asks for no login, so any program that reaches it can del
 const sharedAccount = `Any login to NATS can delete the log or speak on another's subjects, because the server's files are of an old kind. ${install}, or restart \`hushbus up\` if it runs the server.`;
 
 /** What is unsafe about the server's files. Throws if the connection breaks first. */
-export async function warningsAbout({ nats }: Session, name: string): Promise<string[]> {
+export async function warningsAbout({ nats }: NatsSession, name: string): Promise<string[]> {
   if (!nats.info?.auth_required) return [noLogins];
 
   const answers = nats.subscribe(probeAnswerSubject(name), { callback() {} });

@@ -14,6 +14,12 @@ export class StreamSettingsError extends HushbusError {
   }
 }
 
+/**
+ * Left to itself, NATS limits its store to three quarters of what is free as it starts, and counts
+ * what it already holds against that. With this limit, only the disk bounds the log.
+ */
+export const unlimitedStore = '1000TB';
+
 export const streamSettings = {
   name: streamName,
   subjects: [streamSubjects],

@@ -3,8 +3,14 @@ import { ErrorCode, type JetStreamManager, NatsError, type StreamInfo } from 'na
 import { codeOf, HushbusError } from '../domain/errors.ts';
 import type { Burst } from './burst.ts';
 import { longestPostponementMs } from './bus.ts';
-import { natsCause, type Session } from './link.ts';
-import { badSettingsOf, StreamSettingsError, streamSettings } from './stream-settings.ts';
+import { type NatsSession, natsCause } from './link.ts';
+import { deadlineIn, retry } from './polling.ts';
+import {
+  badSettingsOf,
+  StreamSettingsError,
+  streamSettings,
+  unlimitedStore,
+} from './stream-settings.ts';
 import { streamName } from './subjects.ts';
 
 const apiTimeoutMs = 2000;
@@ -15,14 +21,16 @@ const retryMs = 100;
 
 const streamNotFound = 10059;
 const tooManyConsumers = 10026;
+/** The server's store, or its account's, has reached its limit. */
+const storeAtLimit = [10023, 10047, 10002];
 const wrongLastSequence = [10071, 10164];
 
 /** The sessions on which the stream's settings were sound when last seen. */
-const checked = new WeakSet<Session>();
+const checked = new WeakSet<NatsSession>();
 
 /** One request to JetStream's API. */
 export async function askJetStream<T>(
-  session: Session,
+  session: NatsSession,
   request: (manager: JetStreamManager) => Promise<T>,
 ): Promise<T> {
   const options = { checkAPI: false, timeout: longestPostponementMs };
@@ -30,7 +38,7 @@ export async function askJetStream<T>(
 }
 
 /** Stands in for the client's own timeout, which runs out while the answer is on its way. */
-function inTime<T>({ nats, traffic }: Session, ms: number, answer: Promise<T>): Promise<T> {
+function inTime<T>({ nats, traffic }: NatsSession, ms: number, answer: Promise<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const expire = () => reject(NatsError.errorForCode(ErrorCode.Timeout));
     answer.then(resolve, reject).finally(traffic.whenOverdue(nats, ms, expire));
@@ -41,7 +49,7 @@ function inTime<T>({ nats, traffic }: Session, ms: number, answer: Promise<T>): 
  * The stream's state. With `replicas`, a stream that does not exist is made first. Throws a
  * StreamSettingsError if it cannot keep the log.
  */
-export async function streamInfo(session: Session, replicas?: number): Promise<StreamInfo> {
+export async function streamInfo(session: NatsSession, replicas?: number): Promise<StreamInfo> {
   const info = await findOrMake(session, replicas);
   const bad = badSettingsOf(info.config);
   if (bad.length > 0) {
@@ -52,7 +60,7 @@ export async function streamInfo(session: Session, replicas?: number): Promise<S
   return info;
 }
 
-async function findOrMake(session: Session, replicas: number | undefined): Promise<StreamInfo> {
+async function findOrMake(session: NatsSession, replicas: number | undefined): Promise<StreamInfo> {
   try {
     return await askJetStream(session, ({ streams }) => streams.info(streamName));
   } catch (error) {
@@ -70,28 +78,36 @@ async function findOrMake(session: Session, replicas: number | undefined): Promi
 
 /** Repeats a request that is safe to repeat, while JetStream starts or elects a leader. */
 export async function patiently<T>(
-  session: Session,
+  session: NatsSession,
   request: () => Promise<T>,
   signal?: AbortSignal,
 ): Promise<T> {
-  const deadline = performance.now() + patienceMs;
-  for (;;) {
-    try {
-      return await request();
-    } catch (error) {
-      if (error instanceof HushbusError) throw error;
-      if (apiCodeOf(error) === tooManyConsumers) {
-        throw new HushbusError(
-          'cannot read the log on NATS: it has too many consumers. If that lasts, a login is making them: remove it, then restart `hushbus up`, or start each server on an empty data folder.',
-        );
-      }
-      await sleep(retryMs);
-      signal?.throwIfAborted();
-      session.broken.throwIfAborted();
-      if (performance.now() < deadline) continue;
-      throw new HushbusError(`cannot read the log on NATS: ${natsCause(error)}`);
-    }
+  try {
+    const schedule = { deadline: deadlineIn(patienceMs), everyMs: retryMs, signal };
+    return await retry(schedule, request, (error) => {
+      requireLogReadable(error);
+      return !session.broken.aborted;
+    });
+  } catch (error) {
+    requireLogReadable(error);
+    signal?.throwIfAborted();
+    session.broken.throwIfAborted();
+    throw new HushbusError(
+      `cannot read the log on NATS: ${natsCause(error)}`,
+      'failed',
+      'unreachable',
+    );
   }
+}
+
+/** Throws for a failure that waiting will not mend. */
+function requireLogReadable(error: unknown): void {
+  if (error instanceof HushbusError) throw error;
+  requireRoomInStore(error);
+  if (apiCodeOf(error) !== tooManyConsumers) return;
+  throw new HushbusError(
+    'cannot read the log on NATS: it has too many consumers. If that lasts, a login is making them: remove it, then restart `hushbus up`, or start each server on an empty data folder.',
+  );
 }
 
 /**
@@ -99,35 +115,41 @@ export async function patiently<T>(
  * stream ends elsewhere. Only "nobody is listening" is tried again: nothing was stored then.
  */
 export async function store(
-  session: Session,
+  session: NatsSession,
   subject: string,
   message: Uint8Array,
   after?: number,
 ): Promise<number | undefined> {
   await requireSoundStream(session);
 
-  const deadline = performance.now() + storeTimeoutMs;
   const stream = session.nats.jetstream({ timeout: longestPostponementMs });
+  const publish = () => {
+    const storing = stream.publish(subject, message, { expect: { lastSequence: after } });
+    return inTime(session, storeTimeoutMs, storing);
+  };
 
-  for (;;) {
-    try {
-      const storing = stream.publish(subject, message, { expect: { lastSequence: after } });
-      return (await inTime(session, storeTimeoutMs, storing)).seq;
-    } catch (error) {
-      if (wrongLastSequence.includes(apiCodeOf(error) ?? 0)) return undefined;
+  try {
+    const schedule = { deadline: deadlineIn(storeTimeoutMs), everyMs: retryMs };
+    return (await retry(schedule, publish, isUnheard)).seq;
+  } catch (error) {
+    if (wrongLastSequence.includes(apiCodeOf(error) ?? 0)) return undefined;
+    requireRoomInStore(error);
 
-      await sleep(retryMs);
-      session.broken.throwIfAborted();
-      if (isUnheard(error) && performance.now() < deadline) continue;
-      const hint = codeOf(error) === 'TIMEOUT' ? ', as happens when its disk is full' : '';
-      throw new HushbusError(`NATS did not store an event: ${natsCause(error)}${hint}`);
-    }
+    // A broken connection is the better cause, and takes a moment to be known.
+    await sleep(retryMs);
+    session.broken.throwIfAborted();
+    const hint = codeOf(error) === 'TIMEOUT' ? ', as happens when its disk is full' : '';
+    throw new HushbusError(
+      `NATS did not store an event: ${natsCause(error)}${hint}`,
+      'failed',
+      'unreachable',
+    );
   }
 }
 
 /** Stores the parts of one record in order, with only a burst of them on the link at a time. */
 export async function storeInBursts(
-  session: Session,
+  session: NatsSession,
   subject: string,
   parts: Iterable<Uint8Array>,
   burst: Burst,
@@ -156,8 +178,15 @@ export async function storeInBursts(
   await finishBurst();
 }
 
-async function requireSoundStream(session: Session): Promise<void> {
+async function requireSoundStream(session: NatsSession): Promise<void> {
   if (!checked.has(session)) await patiently(session, () => streamInfo(session));
+}
+
+function requireRoomInStore(error: unknown): void {
+  if (!storeAtLimit.includes(apiCodeOf(error) ?? 0)) return;
+  throw new HushbusError(
+    `the store of NATS has reached its limit. Raise nats.max_file_store, as to "${unlimitedStore}", and restart \`hushbus up\`. For servers of your own, run \`hushbus nats-config\` and restart them`,
+  );
 }
 
 function isUnheard(error: unknown): boolean {

@@ -1,13 +1,19 @@
-#!/usr/bin/env node
 // age-plugin-hushbus. age and sops start it, and talk to it on its standard input and output.
 
 import { closeSync, constants, openSync, readFileSync, writeSync } from 'node:fs';
-import { type Send, type Unwrapper, unwrapFiles, withText, wrapFiles } from '../api/age/plugin.ts';
-import { longestTimerMs, parseDuration } from '../config/duration.ts';
+import {
+  type Send,
+  type Unwrapper,
+  unwrapFiles,
+  withText,
+  wrapFiles,
+} from '../api/gateways/age/plugin.ts';
+import { longestTimerMs, parseDuration } from '../config/toml/duration.ts';
 import { HushbusError, messageOf } from '../domain/errors.ts';
 import { encodeStanza, type Stanza, StanzaReader } from '../domain/keys/age/stanza.ts';
 import { approximately, quoted } from '../domain/text.ts';
-import { ignoreStraySignals } from './stop-signals.ts';
+import { requireUtf8Settings } from './input/utf8-input.ts';
+import { ignoreStraySignals } from './process/stop-signals.ts';
 import { output, say } from './terminal.ts';
 
 const usage = `age and sops run this program, to decrypt with a key that hushbus keeps in shares.
@@ -17,20 +23,33 @@ Example:
   age -d -i backups.id backup.tar.age
 
 HUSHBUS_DIR      an absolute path to try before the folder that the identity names
+HUSHBUS_TOKEN    a service token, to use in place of any folder
 HUSHBUS_TIMEOUT  how long to wait for the clients (default: 30s)
 HUSHBUS_WAIT     how long to wait for the operators to approve, or 0 (default: 1h)
+HUSHBUS_REASON   why you need it, for the operators who approve
 `;
 
 const unwrapThroughClients: Unwrapper = async (identity, candidates, tell) => {
-  const [{ keyOfIdentity }, { unwrapFileKey }] = await Promise.all([
-    import('../api/age/identities.ts'),
-    import('../api/age/file-key.ts'),
+  requireUtf8Settings();
+  const [{ keyOfIdentity }, { unwrapFileKey }, { recipientUnderSops }] = await Promise.all([
+    import('../api/gateways/age/identities.ts'),
+    import('../api/gateways/age/file-key.ts'),
+    import('../api/gateways/age/sops.ts'),
   ]);
   const timeout = durationIn('HUSHBUS_TIMEOUT', '30s', 1);
   const waitMs = durationIn('HUSHBUS_WAIT', '1h', 0);
   const observer = { notice: tell, progress() {}, async proposed() {} };
   const settings = { timeout, waitMs, observer };
   const { options, key } = await keyOfIdentity(identity, settings, process.env.HUSHBUS_DIR);
+
+  if (key.listing.needsApproval && isUnderSops()) {
+    const recipient = recipientUnderSops(process.ppid, candidates);
+    if (recipient && recipient !== key.listing.publicKey) return undefined;
+    // Any entry may be ours. Each gets a proposal now, so that one round of approvals serves.
+    if (!recipient && !process.env.HUSHBUS_WAIT) {
+      return unwrapFileKey({ ...options, waitMs: 0 }, key, candidates);
+    }
+  }
 
   const waiting = (proposal: number) =>
     tell(
@@ -53,6 +72,10 @@ if (machine) {
   await machine(await commands, send).catch((error: unknown) =>
     send(withText(['error', 'internal'], messageOf(error))),
   );
+  if (process.env.HUSHBUS_TOKEN) {
+    // age ends the plugin as soon as it has finished, and the job has yet to log that it is over.
+    await (await import('../api/calling/service/service-folder.ts')).stopJobs();
+  }
   await finish();
   process.exit(0);
 } else if (flag === '--help' || flag === '-h') {
@@ -101,13 +124,22 @@ function connect() {
 
 /** sops hides a plugin's messages without --verbose, so it would wait for approval in silence. */
 function showUnderSops(message: Uint8Array): void {
+  if (!isUnderSops()) return;
   try {
-    if (!readFileSync(`/proc/${process.ppid}/comm`, 'utf8').startsWith('sops')) return;
     const terminal = openSync('/dev/tty', constants.O_WRONLY);
     writeSync(terminal, `age-plugin-hushbus: ${Buffer.from(message)}\n`);
     closeSync(terminal);
   } catch {
-    // There is no terminal, or this is not Linux.
+    // There is no terminal.
+  }
+}
+
+/** Only Linux tells. */
+function isUnderSops(): boolean {
+  try {
+    return readFileSync(`/proc/${process.ppid}/comm`, 'utf8').startsWith('sops');
+  } catch {
+    return false;
   }
 }
 

@@ -2,8 +2,8 @@
 // what is slow to load inside its action.
 
 import { Command, InvalidArgumentError, Option } from 'commander';
-import { longestTimerMs, parseDuration } from '../config/duration.ts';
 import { Folder } from '../config/folder.ts';
+import { longestTimerMs, parseDuration } from '../config/toml/duration.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { output, progress, say } from './terminal.ts';
 
@@ -43,8 +43,38 @@ export function command(
     .addHelpText('after', `\n${heading}:\n${examples.map((line) => `  ${line}`).join('\n')}`);
 }
 
+/** For a command that lists, unless it is given --add or --remove. */
+export function jsonOption(): Option {
+  return new Option('--json', 'print the list as JSON').conflicts(['add', 'remove']);
+}
+
 export function proposeOption(): Option {
   return new Option('--propose', "only propose it, even if the operators' keys are here");
+}
+
+export function reasonOption(): Option {
+  return new Option(
+    '--reason <text>',
+    'why, for the operators and the log (default: $HUSHBUS_REASON)',
+  );
+}
+
+/** For the commands that make or replace an operator's key. */
+export function sshKeyOption(): Option {
+  return new Option(
+    '--operator-ssh-key <file>',
+    "make this SSH key the operator's key: a private key's file, or a .pub file",
+  ).conflicts(['operatorKey', 'card', 'id']);
+}
+
+/** For a command that any one operator can sign. */
+export function withOperatorOptions(given: Command): Command {
+  return given
+    .option('--as <client>', 'the client whose operator you are (default: one whose key is here)')
+    .option(
+      '--operator-key <file>',
+      'your key, or your SSH key (default: the one in DIR/operators)',
+    );
 }
 
 export function waitOption(): Option {
@@ -64,6 +94,11 @@ export function wholeNumber(min: number, max: number): (text: string) => number 
     if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
     throw new InvalidArgumentError(`Give a whole number from ${min} to ${max}.`);
   };
+}
+
+/** An argument's parser for the ids of proposals. It keeps each once. */
+export function proposalIds(text: string, earlier: readonly number[] = []): number[] {
+  return [...new Set([...earlier, wholeNumber(1, Number.MAX_SAFE_INTEGER)(text)])];
 }
 
 /** An option's parser that collects each use of it. */

@@ -30,3 +30,15 @@ export function clearProgress(): void {
   if (showingProgress) process.stderr.write(clearLine);
   showingProgress = false;
 }
+
+/** For a server whose callers try again and again: it repeats a line only after a minute. */
+export function sayingOnceInAWhile(): (line: string) => void {
+  const [repeatAfterMs, maxLines] = [60_000, 64];
+  let [said, since] = [new Set<string>(), 0];
+  return (line) => {
+    if (performance.now() >= since + repeatAfterMs) [said, since] = [new Set(), performance.now()];
+    if (said.has(line) || said.size >= maxLines) return;
+    said.add(line);
+    say(line);
+  };
+}

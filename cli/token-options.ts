@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { type Address, isWildcard, parseAddress } from '../config/address.ts';
-import { parseDuration } from '../config/duration.ts';
+import { type Address, isWildcard, parseAddress, parseListenAddress } from '../config/address.ts';
+import { parseDuration } from '../config/toml/duration.ts';
 
 const usualPort = 4222;
 
@@ -17,7 +17,7 @@ export function listenOption(): Option {
     '--listen <address>',
     'where the server listens (default: that port, on every address)',
   ).argParser((text) => {
-    const address = parseAddress(/^\d+$/.test(text) ? `0.0.0.0:${text}` : text);
+    const address = parseListenAddress(text, '0.0.0.0');
     if (address) return address;
     throw new InvalidArgumentError('Write it as PORT or HOST:PORT.');
   });

@@ -52,3 +52,8 @@ export function isWildcard({ host }: Address): boolean {
 export function ownAddress(listen: Address): Address {
   return isWildcard(listen) ? { host: '127.0.0.1', port: listen.port } : listen;
 }
+
+/** As `parseAddress`, but a port alone means that port on `usualHost`. */
+export function parseListenAddress(text: string, usualHost = '127.0.0.1'): Address | undefined {
+  return parseAddress(/^\d+$/.test(text) ? `${usualHost}:${text}` : text);
+}

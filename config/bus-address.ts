@@ -1,7 +1,7 @@
 // Where a folder's actors find the bus, for a deployment that one of its own machines hosts.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { writePrivate } from '../bus/atomic-file.ts';
+import { writePrivate } from '../bus/files/atomic-file.ts';
 import { readAuthorities } from '../bus/link.ts';
 import { pinOf } from '../bus/pin.ts';
 import { HushbusError } from '../domain/errors.ts';
@@ -11,7 +11,7 @@ import { type Config, configSchema } from './config.ts';
 import type { Folder } from './folder.ts';
 import { caFileName, type OtherServers, otherServers } from './template.ts';
 import type { Token } from './token.ts';
-import { parseToml } from './toml.ts';
+import { parseToml } from './toml/toml.ts';
 
 /** A key of [nats] that says where the bus is, with a list that may run over several lines. */
 const addressLine =

@@ -9,9 +9,9 @@ import { actorName } from '../domain/log/fields.ts';
 import { type Card, type Role, roles } from '../domain/log/roster.ts';
 import { quoted } from '../domain/text.ts';
 import type { Folder } from './folder.ts';
-import { readSent, type SentFormat, sentText } from './sent-file.ts';
-import { table } from './toml.ts';
-import { formatVersion, hexBytes, oneOf, scalar } from './values.ts';
+import { readSent, type SentFormat, sentText } from './toml/sent-file.ts';
+import { strictTable } from './toml/toml.ts';
+import { formatVersion, hexBytes, oneOf, scalar } from './toml/values.ts';
 
 /** All that is public about an actor: its entry for the roster, and its login to NATS. */
 export interface ActorCard {
@@ -26,7 +26,7 @@ export function isActorName(text: string): boolean {
   return v.is(actorName, text) && text !== auditorName && text !== 'nats';
 }
 
-const cardFile = table({
+const cardFile = strictTable({
   version: formatVersion,
   name: scalar(nameRule, (text) => (isActorName(text) ? text : undefined)),
   role: oneOf(roles),

@@ -10,8 +10,8 @@ import {
   minCellBytes,
   profiles,
 } from '../domain/cascade/settings.ts';
-import { table } from './toml.ts';
-import { duration, integer, listOf, oneOf, scalar } from './values.ts';
+import { strictTable } from './toml/toml.ts';
+import { duration, integer, oneOf, oneOrMore, scalar } from './toml/values.ts';
 
 export const rangeExample = 'an address range such as "10.1.0.0/16" or "::1/128"';
 
@@ -25,11 +25,11 @@ const upstream = scalar(
   (text) => (isUpstream(text) ? text : undefined),
 );
 
-const keys = table({
+const keys = strictTable({
   profile: v.optional(oneOf(['interactive', 'cautious']), 'interactive'),
-  socks_port: v.optional(listOf(integer(0, 65_535)), []),
+  socks_port: v.optional(oneOrMore(integer(0, 65_535)), []),
   exit_allow: v.optional(
-    listOf(scalar(rangeExample, (text) => (isRange(text) ? text : undefined))),
+    oneOrMore(scalar(rangeExample, (text) => (isRange(text) ? text : undefined))),
     [],
   ),
   upstream: v.optional(upstream),

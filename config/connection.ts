@@ -36,8 +36,16 @@ export function openReadingBus(folder: Folder, config: Config): NatsBus {
   return new NatsBus({ ...busOptions(folder, config, name ?? auditorName), readOnly: true });
 }
 
-function urlsOf({ urls, listen, port }: Config['nats']): string[] {
-  if (listen) return [urlOf({ ...ownAddress(listen), tls: true })];
+export function cutterOptions(folder: Folder, { nats }: Config) {
+  return { urls: urlsOf(nats), nkeySeed: readNkeySeed(folder.cutterNkey), caFile: nats.ca_file };
+}
+
+function urlsOf(nats: Config['nats']): string[] {
+  return nats.listen ? [urlOf({ ...ownAddress(nats.listen), tls: true })] : memberUrls(nats);
+}
+
+/** Where members other than the host find the bus. */
+export function memberUrls({ urls, port }: Config['nats']): string[] {
   return urls.length > 0 ? urls.map(urlOf) : [`nats://127.0.0.1:${port}`];
 }
 

@@ -14,6 +14,11 @@ export class Folder {
     this.root = resolve(dir);
   }
 
+  /** What to call it in a message. */
+  get place(): string {
+    return this.root;
+  }
+
   get config(): string {
     return join(this.root, 'hushbus.toml');
   }
@@ -61,9 +66,19 @@ export class Folder {
     return join(this.root, 'actors');
   }
 
+  /** The nkey that may cut the bus. It is on the machine that writes the servers' files. */
+  get cutterNkey(): string {
+    return join(this.root, 'cutter.nkey');
+  }
+
   /** The nkey with which `log` and `audit` read the bus. */
   get auditorNkey(): string {
     return join(this.root, 'auditor.nkey');
+  }
+
+  /** What `watch` has told each destination. */
+  get watch(): string {
+    return join(this.root, 'watch');
   }
 
   /** The socket of `up`. */
@@ -88,15 +103,19 @@ export class Folder {
     return join(this.actor(name), 'control.sock');
   }
 
+  get operators(): string {
+    return join(this.root, 'operators');
+  }
+
   operatorKey(client: string): string {
-    return join(this.root, 'operators', `${client}.key`);
+    return join(this.operators, `${client}.key`);
   }
 
   /** Whether hushbus itself keeps something at this path, which has no links in it. */
   owns(path: string): boolean {
     if (!existsSync(this.root)) return false;
     const [top = ''] = relative(realpathSync(this.root), path).split(sep);
-    return /^(actors|operators|cards|bus|servers|host|joining|founding|hushbus\.toml|auditor\.nkey)$/.test(
+    return /^(actors|operators|cards|bus|servers|host|watch|joining|founding|hushbus\.toml|(auditor|cutter)\.nkey)$/.test(
       top,
     );
   }
@@ -122,20 +141,34 @@ export class Folder {
   /** Throws if this account cannot tell. */
   hasDeployment(): boolean {
     requireSupportedSystem();
-    return isPresent(this.config);
+    return pathExists(this.config);
+  }
+
+  /** Whether a token was used here, and the founding event has not been fetched since. */
+  awaitsFounding(): boolean {
+    return !this.hasDeployment() && pathExists(this.joining);
   }
 
   /** Throws if this account cannot read the folder, or these actors', which `localActors` omits. */
   requireReadable(names = this.#actorFolders()): void {
-    for (const path of [this.config, ...names.map((name) => this.nkey(name))]) isPresent(path);
+    for (const path of [this.config, ...names.map((name) => this.nkey(name))]) pathExists(path);
   }
 
   requireDeployment(): void {
     if (this.hasDeployment()) return;
-    if (isPresent(this.host)) {
+    if (pathExists(this.host)) {
       throw new HushbusError(
         'the deployment is not founded yet. `hushbus up` founds it once everyone has joined, and says who has not.',
       );
+    }
+    if (pathExists(this.joining)) {
+      throw new HushbusError(
+        `${this.root} has joined, and has not yet fetched the founding event. \`hushbus status\` does that.`,
+      );
+    }
+    if (process.env.HUSHBUS_TOKEN === '') {
+      const cause = `HUSHBUS_TOKEN is empty, and there is no deployment in ${this.root}.`;
+      throw new HushbusError(`${cause} Is the job's secret variable set?`, 'usage');
     }
     throw new HushbusError(
       `there is no deployment in ${this.root}. Run \`hushbus up\` to make one, or pass --dir.`,
@@ -153,12 +186,13 @@ export class Folder {
     throw new HushbusError(
       `${this.root} has no actor ${quoted(name)}. Its actors: ${listed(here)}.`,
       'usage',
+      'no-actor',
     );
   }
 
   /** A name keeps its role for good, so each card is read once. */
   #roleLineOf(card: string): string | undefined {
-    if (!this.#roleLines.get(card) && isPresent(card)) {
+    if (!this.#roleLines.get(card) && pathExists(card)) {
       const text = whereReadable(card, () => readFileSync(card, 'utf8'));
       this.#roleLines.set(card, /^role = "\w+"/m.exec(text)?.[0]);
     }
@@ -166,14 +200,14 @@ export class Folder {
   }
 
   #actorFolders(): string[] {
-    if (!isPresent(this.actors)) return [];
+    if (!pathExists(this.actors)) return [];
     const names = whereReadable(this.actors, () => readdirSync(this.actors));
     return names.filter((name) => !name.includes('.'));
   }
 }
 
 /** Unlike `existsSync`, it does not take a folder that cannot be read for an empty one. */
-export function isPresent(path: string): boolean {
+export function pathExists(path: string): boolean {
   try {
     return whereReadable(path, () => statSync(path)) !== undefined;
   } catch (error) {

@@ -2,17 +2,17 @@
 // so that the two are replaced together.
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { writePrivate } from '../bus/atomic-file.ts';
+import { writePrivate } from '../bus/files/atomic-file.ts';
+import { createNkey } from '../bus/nkey.ts';
 import {
   type Certified,
   certifyServer,
   isGoodForLong,
   makeAuthority,
-} from '../bus/certificates.ts';
-import { createNkey } from '../bus/nkey.ts';
+} from '../bus/server/certificates.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { type Address, bareHost, ownAddress } from './address.ts';
-import { type Folder, isPresent } from './folder.ts';
+import { type Folder, pathExists } from './folder.ts';
 import { readNkeySeed, writeNkeySeed } from './key-files.ts';
 
 export interface HostPlace {
@@ -27,7 +27,7 @@ export const serverKeyFile = (folder: Folder) => join(folder.host, 'server.pem')
 
 /** Keeps any that are here. Gives the authority's certificate, in PEM. */
 export function makeHostKeys(folder: Folder): string {
-  if (!isPresent(nkeyFile(folder))) writeNkeySeed(nkeyFile(folder), createNkey().seed);
+  if (!pathExists(nkeyFile(folder))) writeNkeySeed(nkeyFile(folder), createNkey().seed);
   const authority = read(authorityFile(folder)) ?? write(authorityFile(folder), makeAuthority());
   return authority.certificate;
 }
@@ -58,7 +58,7 @@ export function renewServerCertificate(
 }
 
 function read(path: string): Certified | undefined {
-  const text = isPresent(path) ? readFileSync(path, 'utf8') : '';
+  const text = pathExists(path) ? readFileSync(path, 'utf8') : '';
   const start = text.indexOf('-----BEGIN CERTIFICATE-----');
   return start > 0 ? { key: text.slice(0, start), certificate: text.slice(start) } : undefined;
 }

@@ -1,11 +1,11 @@
 // Files that only hushbus reads and writes: a line with their kind and version, and then msgpack.
 import { readFileSync } from 'node:fs';
 import type * as v from 'valibot';
-import { writePrivate } from '../bus/atomic-file.ts';
+import { writePrivate } from '../bus/files/atomic-file.ts';
 import { concat, sameBytes, utf8 } from '../domain/bytes.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { decode, encode } from '../domain/log/codec.ts';
-import { isPresent } from './folder.ts';
+import { pathExists } from './folder.ts';
 
 /** `remedy` says what to do about a damaged one, as a sentence. */
 export function recordFile<Schema extends v.GenericSchema>(
@@ -17,7 +17,7 @@ export function recordFile<Schema extends v.GenericSchema>(
   return {
     /** Undefined if there is none. */
     read(path: string): v.InferOutput<Schema> | undefined {
-      if (!isPresent(path)) return undefined;
+      if (!pathExists(path)) return undefined;
       const file = readFileSync(path);
       const isKnown = sameBytes(file.subarray(0, header.length), header);
       const value = isKnown ? decode(schema, file.subarray(header.length)) : undefined;

@@ -4,16 +4,16 @@ import * as v from 'valibot';
 import { toHex } from '../domain/bytes.ts';
 import { hybridKeyBytes, hybridSeedBytes, isHybridKey } from '../domain/crypto/hybrid.ts';
 import { HushbusError } from '../domain/errors.ts';
-import { isPresent } from './folder.ts';
-import { readSent, type SentFormat, sentText } from './sent-file.ts';
-import { table } from './toml.ts';
-import { formatVersion, hexBytes, listOf, oneOf, scalar } from './values.ts';
+import { pathExists } from './folder.ts';
+import { readSent, type SentFormat, sentText } from './toml/sent-file.ts';
+import { strictTable } from './toml/toml.ts';
+import { formatVersion, hexBytes, oneOf, oneOrMore, scalar } from './toml/values.ts';
 
 /** Mail may refuse or break a line of the key's whole length. */
 const lineDigits = 64;
 
 /** An operator's key is a seed too, and must not pass for this one. */
-const privateFile = table({
+const privateFile = strictTable({
   version: formatVersion,
   purpose: oneOf(['rescue']),
   seed: hexBytes(hybridSeedBytes),
@@ -27,10 +27,10 @@ const privateFormat: SentFormat<typeof privateFile> = {
   isPrivate: true,
 };
 
-const publicFile = table({
+const publicFile = strictTable({
   version: formatVersion,
   rescue_key: v.pipe(
-    listOf(scalar('hexadecimal digits', (text) => text.replace(/\s/g, ''))),
+    oneOrMore(scalar('hexadecimal digits', (text) => text.replace(/\s/g, ''))),
     v.transform((lines): string | number | boolean => lines.join('')),
     hexBytes(hybridKeyBytes),
     v.check(isHybridKey, 'a well-formed key'),
@@ -76,6 +76,6 @@ export function readPublicRescueKey(path: string): Uint8Array {
 }
 
 function present(path: string): string {
-  if (isPresent(path)) return path;
+  if (pathExists(path)) return path;
   throw new HushbusError(`there is no rescue key at ${path}`, 'usage');
 }

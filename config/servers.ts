@@ -1,13 +1,15 @@
 // The NATS servers of a deployment, and their configuration files.
 import { existsSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { writePrivate } from '../bus/atomic-file.ts';
-import { serverConfig } from '../bus/server-config.ts';
+import { basename, join } from 'node:path';
+import { writePrivate } from '../bus/files/atomic-file.ts';
+import { createNkey, publicNkeyOf } from '../bus/nkey.ts';
+import { refusingConfig, serverConfig } from '../bus/server/config.ts';
 import type { Logins } from '../domain/governance/logins.ts';
 import { hostAndPort, listenAddressFor } from './address.ts';
 import { cardsIn } from './card.ts';
 import type { Config } from './config.ts';
 import type { Folder } from './folder.ts';
+import { readNkeySeed, writeNkeySeed } from './key-files.ts';
 import { serverLogins } from './server-logins.ts';
 
 /** Paths on a server's own machine, relative to the folder that it is started in. */
@@ -16,14 +18,25 @@ const usualRoutePort = 6222;
 
 type OwnSettings = Omit<Parameters<typeof serverConfig>[0], 'dataFolder' | 'previous'>;
 
-/** Writes the file for the server that `up` starts, and returns its path. */
-export function writeOwnServerConfig(folder: Folder, settings: OwnSettings): string {
-  const path = join(folder.bus, 'nats.conf');
-  writePrivate(
-    path,
-    serverConfig({ ...settings, dataFolder: folder.bus, previous: textIfAny(path) }),
-  );
-  return path;
+/** Writes the files for the server that `up` starts. One that would not change needs no room. */
+export function writeOwnServerConfig(folder: Folder, settings: OwnSettings): void {
+  const { usual, whenFull } = ownServerFiles(folder);
+  const own = {
+    dataFolder: folder.bus,
+    previous: textIfAny(usual),
+    cutter: cutterOf(folder, settings),
+  };
+  const texts = {
+    [usual]: serverConfig({ ...settings, ...own }),
+    [whenFull]: refusingConfig(basename(usual), { ...settings, dataFolder: folder.bus }),
+  };
+  for (const [path, text] of Object.entries(texts)) {
+    if (text !== textIfAny(path)) writePrivate(path, text);
+  }
+}
+
+export function ownServerFiles(folder: Folder): { usual: string; whenFull: string } {
+  return { usual: join(folder.bus, 'nats.conf'), whenFull: join(folder.bus, 'nats-full.conf') };
 }
 
 /**
@@ -32,7 +45,7 @@ export function writeOwnServerConfig(folder: Folder, settings: OwnSettings): str
  */
 export function writeServerConfigs(
   folder: Folder,
-  { urls, routes, sync_interval: syncInterval }: Config['nats'],
+  { urls, routes, sync_interval: syncInterval, max_file_store: maxFileStore }: Config['nats'],
   logged: Logins,
 ): { paths: string[]; shutOut: string[] } {
   // The servers of a cluster must agree on every login's account, so one file speaks for all.
@@ -54,8 +67,10 @@ export function writeServerConfigs(
       listen: hostAndPort(listenAddressFor(url)),
       dataFolder: 'data',
       ...logins,
+      cutter: cutterOf(folder, logins),
       previous,
       syncInterval,
+      maxFileStore,
       ...(url.tls && { tls: serverFiles }),
       ...(clustered && {
         cluster: { serverName, listen: hostAndPort(listenAddressFor(own)), routes: others },
@@ -79,6 +94,18 @@ function deletedCards(folder: Folder, previous = ''): Set<string> {
   const title = '# The nkeys of the cards that have been in this folder. Version 1.';
   writePrivate(path, `${[title, ...new Set([...seen, ...present])].join('\n')}\n`);
   return new Set(seen.filter((nkey) => !present.includes(nkey)));
+}
+
+/** Its key is made when it is first wanted. A server must start even if the disk has no room for that. */
+function cutterOf(folder: Folder, { users }: Pick<OwnSettings, 'users'>): string | undefined {
+  try {
+    if (!existsSync(folder.cutterNkey)) writeNkeySeed(folder.cutterNkey, createNkey().seed);
+    const nkey = publicNkeyOf(readNkeySeed(folder.cutterNkey));
+    // NATS refuses a file that has one nkey twice, and a card can name any.
+    return [...users.values()].includes(nkey) ? undefined : nkey;
+  } catch {
+    return undefined;
+  }
 }
 
 function textIfAny(path: string): string | undefined {

@@ -19,6 +19,7 @@ export interface OtherServers {
   readonly routes: readonly Address[];
   /** The servers' authority is in the folder, under `caFileName`. */
   readonly hasCa: boolean;
+  readonly maxFileStore?: string | undefined;
   /** This machine is the host, and its server listens here. */
   readonly listen?: Address | undefined;
 }
@@ -69,11 +70,12 @@ port = ${port}
 # urls = ["tls://nats.example.org:4222"]`;
 }
 
-export function otherServers({ urls, routes, hasCa, listen }: OtherServers): string {
+export function otherServers({ urls, routes, hasCa, maxFileStore, listen }: OtherServers): string {
   return [
     `urls = ${JSON.stringify(urls.map(urlOf))}`,
     ...(routes.length > 0 ? [`routes = ${JSON.stringify(routes.map(hostAndPort))}`] : []),
     ...(hasCa ? [`ca_file = "${caFileName}"`] : []),
+    ...(maxFileStore ? [`max_file_store = "${maxFileStore}"`] : []),
     ...(listen
       ? [
           '# This machine is the host: `hushbus up` runs the server here.',

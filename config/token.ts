@@ -5,7 +5,7 @@ import * as v from 'valibot';
 import { unlessRefused } from '../domain/crypto/provider.ts';
 import { HushbusError } from '../domain/errors.ts';
 import { decode, encode } from '../domain/log/codec.ts';
-import { actorName, bytes, count, hash } from '../domain/log/fields.ts';
+import { actorName, anyBytes, bytes, count, hash } from '../domain/log/fields.ts';
 import { type Role, roles } from '../domain/log/roster.ts';
 import { unquoted } from '../domain/pasted.ts';
 import { type Address, hostAndPort, parseAddress } from './address.ts';
@@ -19,6 +19,8 @@ export interface Token {
   /** Absent before the founding. */
   readonly deployment?: Uint8Array | undefined;
   readonly invitation?: TokenInvitation | undefined;
+  /** From level 3, the clients' keys as the inviter knows them. See `encodeAnchor`. */
+  readonly anchor?: Uint8Array | undefined;
 }
 
 export interface Invitee {
@@ -40,11 +42,12 @@ export const secretBytes = 16;
 export const maxPastedChars = 64 * 1024;
 
 const prefix = 'hushbus';
-const version = 1;
+/** The second has an anchor after the fields of the first. */
+const latestVersion = 2;
 const maxTokenChars = 1000;
 const maxTokensTried = 16;
 
-const payload = v.strictTuple([
+const fields = [
   v.pipe(v.string(), v.maxLength(260)),
   hash,
   v.nullable(hash),
@@ -58,14 +61,16 @@ const payload = v.strictTuple([
       v.pipe(count, v.maxValue(2 ** 37)),
     ]),
   ),
-]);
+] as const;
+const payloads = [v.strictTuple(fields), v.strictTuple([...fields, anyBytes])];
 
-export function tokenText({ address, pin, deployment, invitation: to }: Token): string {
+export function tokenText({ address, pin, deployment, invitation: to, anchor }: Token): string {
   const invitation = to
     ? [to.name, to.role, to.operates ?? null, to.hasOperator, to.secret, to.expires / 1000]
     : null;
-  const content = encode([hostAndPort(address), pin, deployment ?? null, invitation]);
-  return bech32m.encode(prefix, [version, ...bech32m.toWords(content)], false);
+  const values = [hostAndPort(address), pin, deployment ?? null, invitation];
+  const content = encode(anchor ? [...values, anchor] : values);
+  return bech32m.encode(prefix, [anchor ? 2 : 1, ...bech32m.toWords(content)], false);
 }
 
 /** Whether the text seems meant as a token, sound or not. */
@@ -85,10 +90,11 @@ export function parseToken(text: string): Token {
   const [words, ...others] = new Map(candidates.map((each) => [each?.join(), each])).values();
   if (others.length > 0) throw mistake('there is more than one token here. Give only your own');
   if (!words) throw mistake('this token is mistyped or cut short. Copy the whole of it again');
-  if ((words[0] ?? 0) > version) throw mistake('this token needs a newer hushbus');
+  const [version = 0, ...rest] = words;
+  if (version > latestVersion) throw mistake('this token needs a newer hushbus');
 
-  const content = words[0] === version && bech32m.fromWordsUnsafe(words.slice(1));
-  const token = content && tokenOf(content);
+  const content = bech32m.fromWordsUnsafe(rest);
+  const token = content && tokenOf(version, content);
   if (!token) throw mistake('this token is malformed. Ask for a new one');
   return token;
 }
@@ -123,18 +129,20 @@ function candidatesIn(text: string): (number[] | undefined)[] {
   return found.length === 0 && mentionsToken(text) ? [undefined] : found;
 }
 
-function tokenOf(content: Uint8Array): Token | undefined {
-  const fields = decode(payload, content);
-  const address = fields && parseAddress(fields[0]);
+function tokenOf(version: number, content: Uint8Array): Token | undefined {
+  const payload = payloads[version - 1];
+  const values = payload && decode(payload, content);
+  const address = values && parseAddress(values[0]);
   if (!address) return undefined;
 
-  const [, pin, deployment, invitation] = fields;
+  const [, pin, deployment, invitation, anchor] = values;
   if (!invitation) return deployment ? { address, pin, deployment } : undefined;
   const [name, role, operates, hasOperator, secret, seconds] = invitation;
   return {
     address,
     pin,
     ...(deployment && { deployment }),
+    ...(anchor && { anchor }),
     invitation: {
       name,
       role,

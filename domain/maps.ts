@@ -33,3 +33,12 @@ export function oldestIfFull<V>(
   const counted = [...map.values()].filter(counts);
   return counted.length < most ? undefined : counted[0];
 }
+
+/** Gives `derive` with a memory of its last result, which holds since state is never changed in place. */
+export function derivedOnce<P extends object, T>(derive: (part: P) => T): (part: P) => T {
+  let last: { part: P; derived: T } | undefined;
+  return (part) => {
+    if (last?.part !== part) last = { part, derived: derive(part) };
+    return last.derived;
+  };
+}

@@ -1,3 +1,6 @@
+/** Of the reason that someone gives for a proposal or a suspension, in UTF-16 units. */
+export const maxReasonLength = 500;
+
 /** Controls, line separators, and the invisible characters that can reorder or hide text. */
 const unsafe =
   /[\p{Cc}\p{Cs}\p{Zl}\p{Zp}\u061c\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ufeff]/u;
@@ -67,4 +70,10 @@ export function exactly(ms: number): string {
     1,
   ];
   return counted(ms / unitMs, unit);
+}
+
+/** As `exactly`, but with whole days apart from the rest, so that a year is not given in seconds. */
+export function exactlyInDays(ms: number): string {
+  const rest = ms % 86_400_000;
+  return rest === 0 || rest === ms ? exactly(ms) : `${exactly(ms - rest)} and ${exactly(rest)}`;
 }

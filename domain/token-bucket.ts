@@ -21,4 +21,9 @@ export class TokenBucket {
     this.#tokens -= count;
     return true;
   }
+
+  /** For a cost that is known only afterwards. It may leave a debt. */
+  spend(count: number): void {
+    this.#tokens -= count;
+  }
 }

@@ -1,16 +1,16 @@
 // What version 2 wrote must open for ever: never make these files again, add a folder.
 // Their keys guard nothing. To save space, most actors have no copy of the log.
-import { cpSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Decrypter } from 'age-encryption';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { keyOfIdentity } from '../api/age/identities.ts';
+import { keyOfIdentity } from '../api/gateways/age/identities.ts';
 import { openKeys } from '../api/index.ts';
 import { parseToken } from '../config/token.ts';
 import { decodeIdentity } from '../domain/keys/age/identity.ts';
 import { transitAt } from './support/age-tools.ts';
-import { deploymentAt, hushbus } from './support/deployment.ts';
+import { copyOfFixture, hushbus } from './support/deployment.ts';
 import { eventually } from './support/eventually.ts';
 import { lastingPort } from './support/team.ts';
 
@@ -28,16 +28,6 @@ async function auditOf(file) {
   const audit = JSON.parse(text);
   assert.equal([audit.clean, audit.refused], [true, 0]);
   return audit;
-}
-
-/** A copy of a folder whose server is at another port. */
-function copyOf(name, port) {
-  const copy = deploymentAt();
-  cpSync(v2(name), copy.dir, { recursive: true });
-  const config = join(copy.dir, 'hushbus.toml');
-  const moved = readFileSync(config, 'utf8').replace(/(?<=:|port = )\d{5}\b/g, port);
-  writeFileSync(config, moved);
-  return copy;
 }
 
 test('a log of level 2 audits clean, to the same state', async () => {
@@ -70,7 +60,7 @@ test('its pieces give a secret, and its folders a key', async () => {
 });
 
 test('its folders run, and give back their secrets and use their keys', async () => {
-  const d = copyOf('deployment', await lastingPort());
+  const d = copyOfFixture(v2('deployment'), await lastingPort());
   await d.up();
   const [port, tokenFile] = [await lastingPort(), join(d.dir, '../token')];
   const transit = d.spawn(['transit', '--port', port, '--token-file', tokenFile]);
@@ -98,7 +88,7 @@ test('its folders run, and give back their secrets and use their keys', async ()
 test('a host and a member that were set up by tokens run, and the token is still read', async () => {
   assert.is(parseToken(textOf('token.txt')).invitation.name, 'alice');
   const port = await lastingPort();
-  const [host, member] = ['host', 'member'].map((name) => copyOf(name, port));
+  const [host, member] = ['host', 'member'].map((name) => copyOfFixture(v2(name), port));
   try {
     await Promise.all([host.up(), member.up()]);
     assert.is((await member.ok(['get', 'root'])).text, kept);

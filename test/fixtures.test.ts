@@ -4,7 +4,7 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { freePort } from '../bus/server.ts';
+import { freePort } from '../bus/server/process.ts';
 import { deploymentAt, hushbus } from './support/deployment.ts';
 import { eventually } from './support/eventually.ts';
 

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { dirname, join, relative } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -11,14 +11,17 @@ const within = (parent, names) => names.split(' ').map((name) => `${parent}/${na
 /** From the top down. Folders in one row may not import each other. */
 const rows = [
   ['cli'],
-  ['api'],
+  ...['gateways', 'hosting', 'membership', 'secrets keys', 'offline', 'governance', 'calling'].map(
+    (names) => within('api', names),
+  ),
   ['config'],
   within('actors', 'dealer client mix user dashboard'),
   ...within('actors', 'behaviours transport host runtime').map((folder) => [folder]),
   ['bus'],
-  ...within('domain', 'deployment governance keys sharing cascade channel log crypto').map((f) => [
-    f,
-  ]),
+  ...within(
+    'domain',
+    'report deployment governance snapshots backup keys sharing cascade channel log crypto',
+  ).map((f) => [f]),
 ];
 const folders = rows.flat();
 const rowOf = (folder) => rows.findIndex((row) => row.includes(folder));
@@ -66,6 +69,17 @@ test('Biome refuses a circle of imports, even one of types alone', () => {
   const circle = { 'bus/a.ts': using('b'), 'bus/b.ts': using('c'), 'bus/c.ts': using('a') };
   const files = { ...circle, 'bus/outside.ts': using('a') };
   assert.equal(refusedAmong(files, 'noImportCycles'), Object.keys(circle));
+});
+
+test('no source folder but cli/commands has over 24 files', () => {
+  const crowded = ['cli', 'api', 'config', 'actors', 'bus', 'domain'].flatMap((top) => {
+    const files = readdirSync(join(root, top), { recursive: true }).filter((file) =>
+      /\.\w+$/.test(file),
+    );
+    const homes = files.map((file) => dirname(join(top, file)));
+    return [...new Set(homes)].filter((home) => homes.filter((each) => each === home).length > 24);
+  });
+  assert.equal(crowded, ['cli/commands']);
 });
 
 test.run();

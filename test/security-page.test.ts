@@ -1,44 +1,56 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+// Holds the security page and the table of its tests to each other, and to the tests themselves.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { textOf } from './support/manual.ts';
 
-const textOf = (path) => readFileSync(join(import.meta.dirname, path), 'utf8');
-const page = textOf('../docs/security.md');
+const sectionsOf = (page) =>
+  textOf(page)
+    .split('\n## ')
+    .slice(1)
+    .map((section) => ({ title: section.split('\n')[0], parts: section.split('\n\n') }));
 
-/** In each section that gives guarantees, they are its first list. */
-const guarantees = [
-  'The log and the bus',
-  'Joining',
-  'Sharing',
-  'Keys',
-  'The cascade',
-  'The channel',
-].flatMap((title) => {
-  const section = page.split(`\n## ${title}\n`)[1];
-  return section
-    .trimStart()
-    .split('\n\n')
-    .find((part) => part.startsWith('- '))
-    .split(/^- /m)
-    .slice(1);
+const withoutGuarantees = ['Everywhere', 'The audit', 'The dashboard'];
+
+/** A section's guarantees are its first list. Each is known by its opening words, in bold. */
+const guarantees = sectionsOf('docs/design/security.md')
+  .filter(({ title }) => !withoutGuarantees.includes(title))
+  .flatMap(({ title, parts }) =>
+    parts
+      .find((part) => part.startsWith('- '))
+      .split(/^- /m)
+      .slice(1)
+      .map((item) => /^\*\*(.*?)[.,]?\*\*/s.exec(item)?.[1] ?? item)
+      .map((words) => `${title}: ${words.replace(/\s+/g, ' ')}`),
+  );
+
+const rows = sectionsOf('docs/develop/guarantees.md').flatMap(({ title, parts: [, table] }) =>
+  table
+    .trim()
+    .split('\n')
+    .slice(2)
+    .map((row) => row.split('|').map((cell) => cell.trim()))
+    .map(([, words, file, name]) => ({ title, words, file: file.replaceAll('`', ''), name })),
+);
+
+test('the table lists every guarantee of the security page, and no other', () => {
+  assert.ok(guarantees.length >= 20);
+  assert.equal(
+    rows.filter(({ words }) => words).map(({ title, words }) => `${title}: ${words}`),
+    guarantees,
+  );
 });
 
-test('each guarantee on the security page names a test, and that test exists', () => {
-  assert.ok(guarantees.length >= 20);
-  for (const guarantee of guarantees) {
-    const named = [...guarantee.matchAll(/^ {2}- Test: `(.*?)`, "(.*)"\.$/gm)];
-    assert.ok(named.length > 0, `no test is named for: ${guarantee}`);
-    for (const [, file, name] of named) {
-      const titles = [
-        ...textOf(file).matchAll(/^\s*(?:test|withTools|mixed)\(\s*(['"`])(.*?)\1,/gm),
-      ];
-      assert.ok(
-        titles.some(([, , title]) => title.includes(name)),
-        `${file} has no test "${name}"`,
-      );
-    }
-  }
+test('every test that the table names exists', () => {
+  const titlesIn = (file) =>
+    [
+      ...textOf(`test/${file}`).matchAll(
+        /^\s*(?:test|with[A-Z]\w+|mixed)\((?:test, )?\s*(['"`])(.*?)\1,/gm,
+      ),
+    ].map(([, , title]) => title);
+  assert.equal(
+    rows.filter(({ file, name }) => !name || !titlesIn(file).some((title) => title.includes(name))),
+    [],
+  );
 });
 
 test.run();

@@ -1,11 +1,12 @@
-// A live deployment of the first release, on real NATS, taken to level 2 one actor at a time.
+// A live deployment of the first release, on real NATS, taken to the highest level one actor at a time.
 
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { call } from '../actors/host/control/client.ts';
-import { peek } from '../api/requests.ts';
+import { peek } from '../api/calling/requests.ts';
+import { highestLevel } from '../domain/log/level.ts';
 import { assertOneLine, deploymentAt } from './support/deployment.ts';
 import { eventually } from './support/eventually.ts';
 import { scratchFolder } from './support/scratch.ts';
@@ -88,8 +89,11 @@ withOld(
 
 withOld('an upgrade leaves a lagging client stopped and unblamed, and it rejoins', async () => {
   assertOneLine(await d.run(['upgrade']), 1, /client-5 has not yet run .* --leave-behind/);
-  assert.match((await d.ok(['upgrade', '--leave-behind', 'client-5'])).stderr, 'now at level 2');
-  assert.match((await d.ok(['upgrade'])).stderr, 'already at level 2');
+  const upgrade = async (...flags) =>
+    (await d.ok(['upgrade', '--leave-behind', 'client-5', ...flags])).stderr;
+  assert.match(await upgrade('--propose'), /leads to level 2. Then run `hushbus upgrade` again/);
+  assert.match(await upgrade(), new RegExp(`now at level 2.*now at level ${highestLevel}`, 's'));
+  assert.match((await d.ok(['upgrade'])).stderr, `already at level ${highestLevel}`);
   await put('after');
   await d.ok(['renew']);
   const itsOwnWord = () =>
@@ -106,7 +110,7 @@ withOld('an upgrade leaves a lagging client stopped and unblamed, and it rejoins
 });
 
 withOld(
-  'one audit is clean across both levels, against a checkpoint of the first release',
+  'one audit is clean across all the levels, against a checkpoint of the first release',
   async () => {
     const file = join(scratchFolder(), 'audit.log');
     await d.ok(['log', 'export', file]);
@@ -115,7 +119,7 @@ withOld(
     );
     assert.equal(
       [audit.clean, audit.state.level, audit.state.secrets.length],
-      [true, 2, secrets.size],
+      [true, highestLevel, secrets.size],
     );
     assert.equal(
       audit.story.filter(({ kind }) => ['blamed', 'alarm', 'refused'].includes(kind)),

@@ -44,7 +44,7 @@ export function confirmsCopy(actor: Actor): Behaviour {
   return {
     stop: actor.live.listen('copy.ask', questionSchema, (from, asked) => {
       actor
-        .attentively(() => confirm(from, asked))
+        .withoutDeferral(() => confirm(from, asked))
         .catch((error: unknown) => {
           if (!actor.stopping.aborted)
             actor.world.logger.warn(`cannot confirm its copy: ${causeOf(error)}`);

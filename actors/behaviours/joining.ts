@@ -1,10 +1,11 @@
 // An actor's part in letting machines onto the bus: it logs invitations, carries newcomers' cards
 // into the log, and tells its machine who may log in.
 
-import { checkInvitedCard, isSignedByToken } from '../../domain/governance/invitations.ts';
 import type { JoinAnswer, JoinRequest } from '../../domain/governance/join-messages.ts';
 import { loginClaim, loginsIn } from '../../domain/governance/logins.ts';
-import { fingerprintOf, isFreshLogin } from '../../domain/log/roster.ts';
+import { judgeRedemption } from '../../domain/governance/redemption.ts';
+import { allows } from '../../domain/log/level.ts';
+import { isFreshLogin } from '../../domain/log/roster.ts';
 import type { Responder } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { RefusedError } from '../runtime/writer.ts';
@@ -23,7 +24,7 @@ export function joining(actor: Actor, held: readonly HeldLogin[]): Responder {
   return {
     step() {
       const { level, roster, auditorLogin, deployment } = actor.state;
-      if (level < 2 || !actor.canSign) return undefined;
+      if (!allows({ level }, 'field:login') || !actor.canSign) return undefined;
       const due = held.find(({ login, isAuditor }) => {
         return !(isAuditor ? auditorLogin : actor.me?.login) && isFreshLogin(roster, login);
       });
@@ -72,26 +73,20 @@ export function joining(actor: Actor, held: readonly HeldLogin[]): Responder {
 async function takeCard(
   actor: Actor,
   login: string,
-  { signed }: JoinRequest,
+  request: JoinRequest,
   signal: AbortSignal,
 ): Promise<JoinAnswer> {
   const refusal = (reason: string) => ({ kind: 'refused', reason }) as const;
   const invitation = actor.state.invitations.get(login);
   if (!invitation) return refusal('the token was cancelled or replaced');
-  if (signed && !isSignedByToken(actor.world.crypto, invitation, signed.card, signed.signature)) {
-    return refusal('the token did not sign that card');
-  }
 
-  if (invitation.used) {
-    const { fingerprint, proposal } = invitation.used;
-    const isSame = signed && fingerprintOf(signed.card) === fingerprint;
-    return isSame ? { kind: 'taken', awaited: [], proposal } : { kind: 'used', fingerprint };
-  }
-  if (invitation.expires <= actor.world.clock.wall()) return refusal('the token has expired');
-  if (!signed) return { kind: 'open' };
-  const problem = checkInvitedCard(invitation, signed.card);
-  if (problem) return refusal(problem);
+  const { crypto, clock } = actor.world;
+  const { fingerprint: usedBy, proposal } = invitation.used ?? {};
+  const redemption = judgeRedemption(crypto, { invitation, usedBy }, request, clock.wall());
+  if (redemption.kind === 'repeated') return { kind: 'taken', awaited: [], proposal };
+  if (redemption.kind !== 'new') return redemption;
 
+  const { signed } = redemption;
   try {
     const { position } = await actor.write({ type: 'invitation.used', login, ...signed }, signal);
     actor.copy.sync();

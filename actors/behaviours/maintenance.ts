@@ -1,9 +1,11 @@
 // The commands that any running actor can carry out, as far as the log allows its role.
 
-import { listSecrets } from '../../domain/deployment/listings.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
+import { listSecrets } from '../../domain/report/listings.ts';
 import { checkDrill } from '../../domain/sharing/health-rules.ts';
-import { planAttempt } from '../../domain/sharing/rounds/plan.ts';
+import { obstacleTo } from '../../domain/sharing/rounds/plan.ts';
+import { trustIn } from '../../domain/snapshots/certificate.ts';
+import { encodeAnchor } from '../../domain/snapshots/messages.ts';
 import type { Handlers, RequestContext } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Settings } from '../runtime/settings.ts';
@@ -14,17 +16,36 @@ import { headsOfClients, observeStatus } from './status.ts';
 
 const maxCheckpoints = 5;
 const maxRepairsAwaited = 2;
+/** How much the bus keeps from before the latest certified snapshot: the lesser of these. */
+const busMargin = { snapshots: 8, bytes: 64 * 2 ** 20 };
 
 export function commonHandlers(actor: Actor, settings: Settings): Handlers {
   return {
     ...proposalHandlers(actor),
     list: async (filter) => listSecrets(actor.state, filter?.like),
     catchUp: (_, { signal }) => actor.catchUp(signal).then(() => null),
+    checkRecord: async (offset) => actor.recordAt(offset) && null,
+    cutPoint: async () => cutPoint(actor),
+    anchor: async () => anchorOf(actor),
     renew: (_, context) => renew(actor, context),
     verify: (_, context) => verify(actor, settings, context),
     corrupt: (client, context) => corrupt(actor, settings, client, context),
     checkpoint: (_, { signal }) => checkpoint(actor, signal),
   };
+}
+
+/** A quorum has the log up to a certified snapshot. The margin spares those who lag a fetch. */
+function cutPoint({ copy, state }: Actor): number {
+  const { latest } = copy.certified;
+  if (!latest || !state.snapshots) return 1;
+  const position = latest.after - busMargin.snapshots * state.snapshots.every;
+  return copy.bookmarks.sequenceBefore(position, latest.from - busMargin.bytes);
+}
+
+function anchorOf({ state: { snapshots }, world }: Actor): Uint8Array | null {
+  if (!snapshots) return null;
+  const { signers, position = 0 } = snapshots.latest ?? { signers: snapshots.signers };
+  return encodeAnchor(trustIn(world.crypto, signers, position));
 }
 
 /** A renewal that was already under way does not count: the caller may know of a later theft. */
@@ -59,8 +80,7 @@ async function awaitRepairs(actor: Actor, signal: AbortSignal): Promise<boolean>
   const isDue = () =>
     [...actor.state.sharing.seats].some(
       ([requester, { lacks }]) =>
-        lacks.length > 0 &&
-        typeof planAttempt(actor.state, { task: { kind: 'repair' }, requester }) !== 'string',
+        lacks.length > 0 && !obstacleTo(actor.state, { task: { kind: 'repair' }, requester }),
     );
   if (!isRepairing() && !isDue()) return false;
   if (!(await actor.until(() => isRepairing() || !isDue(), signal, missingClientsMs))) return false;

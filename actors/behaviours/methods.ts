@@ -3,12 +3,13 @@
 import { required } from '../../domain/errors.ts';
 import { combineProducts, combineSignature } from '../../domain/keys/combine.ts';
 import { isNonceCommitment } from '../../domain/keys/frost.ts';
+import { allows } from '../../domain/log/level.ts';
 import { isValidShare } from '../../domain/sharing/commitments.ts';
-import { decodeShares, lagrangeWeights, weightedSum } from '../../domain/sharing/polynomial.ts';
+import { decodeShare, lagrangeWeights, weightedSum } from '../../domain/sharing/polynomial.ts';
 import type { UseRequest } from '../../domain/sharing/share-request.ts';
 import { seatOf } from '../../domain/sharing/state.ts';
 import type { Actor } from '../runtime/actor.ts';
-import type { Method } from './collect-shares.ts';
+import type { Method } from './collecting/method.ts';
 
 type Asking = Pick<UseRequest, 'use' | 'salt' | 'input'>;
 
@@ -17,7 +18,7 @@ export function recovering(actor: Actor): Method<bigint> {
   const weightsFor = new Map<string, bigint[]>();
   return {
     request(client, needed, epoch) {
-      if (actor.state.level >= 2)
+      if (allows(actor.state, 'batches'))
         return { client, recoveries: needed.map(({ recovery }) => recovery), epoch };
       const { recovery, secret } = required(needed[0], 'a recovery');
       return { client, recovery, version: secret.version };
@@ -27,7 +28,7 @@ export function recovering(actor: Actor): Method<bigint> {
     combine({ commitments }, answers) {
       const all = [...answers].map(([client, bytes]) => {
         const { index } = seatOf(actor.state, client);
-        return { client, index, share: decodeShares(bytes, 1)?.[0] };
+        return { client, index, share: decodeShare(bytes) };
       });
       const indices = all.map(({ index }) => index);
       const weights = weightsFor.get(`${indices}`) ?? lagrangeWeights(indices, 0);
@@ -44,7 +45,7 @@ export function recovering(actor: Actor): Method<bigint> {
   };
 }
 
-/** `points` are those of the input, on Ed25519. */
+/** `points` are those of the input, on the key's curve. */
 export function decrypting(
   actor: Actor,
   asking: Asking,
@@ -58,19 +59,14 @@ export function decrypting(
 }
 
 /** The user is RFC 9591's coordinator. */
-export function signing(actor: Actor, asking: Asking): Method<Uint8Array[]> {
+export function signing(actor: Actor, asking: Asking, message: Uint8Array): Method<Uint8Array[]> {
   const secondRound = (commitments: ReadonlyMap<string, Uint8Array>): Method<Uint8Array[]> => ({
     request(client, _, epoch) {
       const signers = [...commitments].map(([client, commitment]) => ({ client, commitment }));
       return { ...asking, client, epoch, signers };
     },
     combine(entry, shares) {
-      const verdict = combineSignature(
-        actor.state,
-        { entry, message: asking.input },
-        commitments,
-        shares,
-      );
+      const verdict = combineSignature(actor.state, { entry, message }, commitments, shares);
       return 'result' in verdict ? { result: [verdict.result] } : verdict;
     },
   });

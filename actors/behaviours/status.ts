@@ -1,6 +1,7 @@
-import { type ClientStatus, type Status, statusOf } from '../../domain/deployment/status.ts';
+import { type ClientStatus, type Status, statusOf } from '../../domain/report/status.ts';
 import { observe } from '../host/monitoring/observe.ts';
 import type { Actor } from '../runtime/actor.ts';
+import type { Healer } from '../runtime/loss-claims.ts';
 import type { Head } from '../runtime/presence.ts';
 
 const answerMs = 1000;
@@ -35,4 +36,15 @@ export async function observeStatus(
 
 export function headsOfClients(actor: Actor, signal: AbortSignal): Promise<Map<string, Head>> {
   return actor.presence.ask([...actor.state.sharing.seats.keys()], answerMs, signal);
+}
+
+/** An actor that has only just connected first has a moment to hear from the others. */
+export async function healersOf(actor: Actor, signal: AbortSignal): Promise<Healer[]> {
+  await actor.until(() => knowsHowItStands(actor), signal, 3 * answerMs);
+  return actor.healers;
+}
+
+/** Whether it is in step with the log, or has found out why it is not. */
+export function knowsHowItStands({ inStepSince, healers, trouble }: Actor): boolean {
+  return inStepSince !== undefined || healers.length > 0 || trouble !== undefined;
 }

@@ -1,4 +1,4 @@
-import { nextExpiry } from '../../domain/governance/approvals.ts';
+import { nextExpiry } from '../../domain/governance/after-event.ts';
 import type { Member } from '../../domain/log/roster.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';

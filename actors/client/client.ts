@@ -7,10 +7,14 @@ import type { Actor } from '../runtime/actor.ts';
 import type { Settings } from '../runtime/settings.ts';
 import { cascadeService } from '../transport/cascade/service.ts';
 import type { AskPrivately, PrivateLinks } from '../transport/private-links.ts';
+import { ageing } from './ageing.ts';
 import { alarm } from './alarm.ts';
+import { backupPieces } from './backup-pieces.ts';
+import { handovers, snapshotVotes } from './certifying.ts';
 import { checkpoints } from './checkpoints.ts';
 import { floodGuard } from './flood-guard.ts';
 import { health } from './health.ts';
+import { historyServer } from './history-server.ts';
 import { keyProofs } from './key-proofs.ts';
 import { KeyUses } from './key-uses.ts';
 import { pieceNotes } from './piece-notes.ts';
@@ -33,6 +37,8 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): R
 
   return [
     alarm(actor),
+    // A client that has left the committee must sign before it attests erasure, which ends its login.
+    handovers(actor),
     health(actor, store, settings),
     rounds(actor, store, settings),
     keyProofs(actor, store),
@@ -40,10 +46,14 @@ export function client(actor: Actor, settings: Settings, links: PrivateLinks): R
     timeouts(actor, settings),
     upkeep(actor, settings),
     checkpoints(actor),
+    snapshotVotes(actor),
+    historyServer(actor),
+    ageing(actor),
     floodGuard(actor),
     pieceNotes(actor),
+    backupPieces(actor, store),
     confirmsCopy(actor),
-    reader(actor, settings, { direct: ask }),
+    reader(actor, settings, { direct: ask, prepare: links.prepare }),
     { stop: links.serve(shareService, release) },
     cascadeService(actor, shareService, release),
   ];
@@ -55,5 +65,6 @@ function onDemand(actor: Actor, settings: Settings, links: PrivateLinks): Respon
     peer === actor.name
       ? Promise.reject(new HushbusError(`${peer} is not running`))
       : links.ask(peer, ...request);
-  return [alarm(actor), confirmsCopy(actor), reader(actor, settings, { direct: ask })];
+  const routes = { direct: ask, prepare: links.prepare };
+  return [alarm(actor), confirmsCopy(actor), reader(actor, settings, routes)];
 }

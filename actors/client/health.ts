@@ -1,7 +1,7 @@
 import type { Event } from '../../domain/deployment/rules.ts';
 import { erasuresOwedBy } from '../../domain/sharing/erasure.ts';
 import { checkDrill } from '../../domain/sharing/health-rules.ts';
-import { planAttempt } from '../../domain/sharing/rounds/plan.ts';
+import { obstacleTo } from '../../domain/sharing/rounds/plan.ts';
 import type { Seat } from '../../domain/sharing/state.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
@@ -44,8 +44,8 @@ export function health(actor: Actor, store: ShareStore, settings: Settings): Beh
     }
     drillEndsAt ??=
       clock.now() + drillTimeouts * settings.roundTimeoutMs + 10 * state.sharing.secrets.size;
-    const plan = () => planAttempt(state, { task: { kind: 'repair' }, requester: name });
-    const isStuck = seat.lacks.length > 0 && !seat.away && typeof plan() === 'string';
+    const obstacle = () => obstacleTo(state, { task: { kind: 'repair' }, requester: name });
+    const isStuck = seat.lacks.length > 0 && !seat.away && obstacle();
     if (!isStuck && !actor.isDue(drillEndsAt)) return;
     logger.warn('no repair came after the drill, so its true shares are back in use');
     store.endDrill();

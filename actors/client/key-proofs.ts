@@ -19,10 +19,11 @@ export function keyProofs(actor: Actor, store: ShareStore): Behaviour {
 
       function prove(entry: Key, index: number) {
         const share = !verifyingSharesOf(entry).has(name) && store.validShare(entry, index);
-        if (!share) return [];
+        // Whoever imports a key can make a share zero, whose proof would get this client blamed.
+        if (!share || share.value === 0n) return [];
         return {
           key: entry.id,
-          proved: proveShare(world, proofContext(state, entry, name), share),
+          proved: proveShare(world, proofContext(state, entry, name), share, entry.group),
         };
       }
       const shares = keysIn(state).flatMap((entry) => prove(entry, seat.index));

@@ -3,12 +3,14 @@
 import { concat, sameBytes } from '../../domain/bytes.ts';
 import type { Event } from '../../domain/deployment/rules.ts';
 import { required } from '../../domain/errors.ts';
+import { areTrue } from '../../domain/keys/claims.ts';
+import { curveOf } from '../../domain/keys/curve.ts';
 import { makeNonce, type Nonce } from '../../domain/keys/frost.ts';
-import { checkSigning, claimsOf, commitToInput, pointsIn } from '../../domain/keys/input.ts';
-import { isKey, type Key, proofContext } from '../../domain/keys/keys.ts';
+import { commitToInput } from '../../domain/keys/input.ts';
+import { isKey, isUse, type Key, proofContext, useOf } from '../../domain/keys/keys.ts';
 import { proveProduct } from '../../domain/keys/proofs.ts';
-import { inWords } from '../../domain/keys/use-rules.ts';
-import { isForSigning } from '../../domain/sharing/key-terms.ts';
+import { checkInput, messageFor, purposeOf } from '../../domain/keys/purposes/table.ts';
+import { checkGranted, occasionOf } from '../../domain/keys/use-rules.ts';
 import type { Share } from '../../domain/sharing/polynomial.ts';
 import type { ShareAnswer, UseRequest } from '../../domain/sharing/share-request.ts';
 import { declined, shortened } from '../../domain/sharing/share-request.ts';
@@ -32,9 +34,9 @@ export class KeyUses implements Behaviour {
 
   /** A nonce holds a copy of the share, so it goes when that share does. */
   step(): undefined {
-    const { recoveries, epoch } = this.actor.state.sharing;
+    const { requests, epoch } = this.actor.state.sharing;
     for (const [use, held] of this.#nonces) {
-      if (held.epoch === epoch && recoveries.has(use)) continue;
+      if (held.epoch === epoch && requests.has(use)) continue;
       held.nonce.discard();
       this.#nonces.delete(use);
     }
@@ -45,6 +47,9 @@ export class KeyUses implements Behaviour {
     const { actor, store } = this;
     const { crypto, clock } = actor.world;
     await catchUp(actor, asked, [asked.use], signal);
+    const named = this.#keyOf(asked.use);
+    const load = named && purposeOf(named.key).load;
+    if (load) await load();
     store.reload();
 
     const share = permittedShare(actor, store, asked, asked.use);
@@ -52,42 +57,52 @@ export class KeyUses implements Behaviour {
     const entry = this.#keyFor(asked);
     if (!entry) return declined('the input is not the one that the log holds');
 
-    if (!isForSigning(entry.key.purpose)) return this.#decrypt(asked, entry, signal);
-    const objection = checkSigning(crypto, entry.key, asked.input, clock.wall());
+    const use = useOf(actor.state, asked.use);
+    const occasion = occasionOf(actor.state, entry, use.reader, clock.wall());
+    const objection =
+      checkInput(crypto, entry.key, asked.input, occasion) ?? checkGranted(use, occasion.now);
     if (objection) return this.#refuse(asked, objection, signal);
+    if (purposeOf(entry.key).does === 'decrypt') return this.#decrypt(asked, entry, signal);
     return asked.signers ? this.#sign(asked, entry, signal) : this.#commit(asked, share);
+  }
+
+  #keyOf(use: number): Key | undefined {
+    const { requests, secrets } = this.actor.state.sharing;
+    const request = requests.get(use);
+    const entry = request && secrets.get(request.secret);
+    return isKey(entry) ? entry : undefined;
   }
 
   /** The key, if the input is what the user committed to and said that it was. */
   #keyFor({ use: id, salt, input }: Asked): Key | undefined {
     const { state, world } = this.actor;
-    const { use, secret = 0 } = state.sharing.recoveries.get(id) ?? {};
-    const entry = state.sharing.secrets.get(secret);
-    if (!use || !isKey(entry)) return undefined;
+    const [use, entry] = [state.sharing.requests.get(id), this.#keyOf(id)];
+    if (!isUse(use) || !entry) return undefined;
 
-    const { points, certificate } = inWords(claimsOf(world.crypto, entry.key, input));
-    const isClaimed = points === use.points && certificate === use.certificate;
+    const isClaimed = areTrue(world.crypto, use.claims, entry.key, input);
     const isCommitted = sameBytes(commitToInput(world.crypto, salt, input), use.commitment);
     return isClaimed && isCommitted ? entry : undefined;
   }
 
   async #decrypt(asked: Asked, entry: Key, signal: AbortSignal): Promise<ShareAnswer> {
     const { world, state, name } = this.actor;
-    const points = pointsIn(world.crypto, asked.input);
+    const points = curveOf(world.crypto, entry.group).pointsIn(asked.input);
     if (typeof points === 'string') return this.#refuse(asked, points, signal);
 
     const share = await this.#logPart(asked, signal);
     if (typeof share === 'string') return declined(share);
     const context = proofContext(state, entry, name);
     return {
-      share: concat(points.map((point) => proveProduct(world, context, share.value, point))),
+      share: concat(
+        points.map((point) => proveProduct(world, context, share.value, point, entry.group)),
+      ),
     };
   }
 
   /** Round one of FROST. A commitment gives nothing away, so it is not logged. */
   #commit({ use, epoch }: Asked, share: Share): ShareAnswer {
     const { world, state, name } = this.actor;
-    const nonce = makeNonce(world.random, seatOf(state, name).index, share.value);
+    const nonce = makeNonce(world, seatOf(state, name).index, share.value);
     this.#nonces.get(use)?.nonce.discard();
     this.#nonces.set(use, { epoch, nonce });
     return { share: nonce.commitment };
@@ -108,7 +123,7 @@ export class KeyUses implements Behaviour {
   async #signWith(
     nonce: Nonce,
     asked: Asked,
-    { key }: Key,
+    entry: Key,
     signal: AbortSignal,
   ): Promise<ShareAnswer> {
     const { seats, threshold } = this.actor.state.sharing;
@@ -121,9 +136,18 @@ export class KeyUses implements Behaviour {
 
     const permitted = await this.#logPart(asked, signal);
     if (typeof permitted === 'string') return declined(permitted);
-    const publicKey = required(key.publicKey, 'the public key');
-    const share = nonce.signOnce({ publicKey, message: asked.input, signers });
+    const message = this.#messageNow(asked, entry);
+    if (typeof message === 'string') return this.#refuse(asked, message, signal);
+    const publicKey = required(entry.key.publicKey, 'the public key');
+    const share = nonce.signOnce({ publicKey, message, signers });
     return share ? { share } : malformed;
+  }
+
+  /** The bus can hold back a revocation for as long as it likes, but not past this client's part. */
+  #messageNow({ input, peer }: Asked, entry: Key): Uint8Array | string {
+    const { state, world } = this.actor;
+    const occasion = occasionOf(state, entry, peer, world.clock.wall());
+    return messageFor(world.crypto, entry.key, input, occasion);
   }
 
   async #logPart(asked: Asked, signal: AbortSignal): Promise<Share | string> {

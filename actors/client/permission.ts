@@ -2,10 +2,13 @@
 
 import { sameBytes } from '../../domain/bytes.ts';
 import type { Event } from '../../domain/deployment/rules.ts';
-import { expiryOf } from '../../domain/governance/state.ts';
 import { positionOf } from '../../domain/log/ids.ts';
+import { allows } from '../../domain/log/level.ts';
+import { expiryOf } from '../../domain/sharing/grants.ts';
 import type { Share } from '../../domain/sharing/polynomial.ts';
-import { checkOpen, hasReleased } from '../../domain/sharing/recoveries.ts';
+import { dueAt } from '../../domain/sharing/prefixes/revisions.ts';
+import { checkOpen, hasReleased } from '../../domain/sharing/requests.ts';
+import { readsUntil } from '../../domain/sharing/right-ends.ts';
 import { secretOf } from '../../domain/sharing/state.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { RefusedError } from '../runtime/writer.ts';
@@ -41,18 +44,23 @@ export function permittedShare(
   id: number,
 ): Share | string {
   const { state } = actor;
-  const recovery = state.sharing.recoveries.get(id);
-  if (recovery?.reader !== asker.peer || !sameBytes(recovery.key, asker.key)) {
+  const request = state.sharing.requests.get(id);
+  if (request?.reader !== asker.peer || !sameBytes(request.key, asker.key)) {
     return 'the log holds no such open recovery';
   }
   const objection = checkOpen(state, id);
   if (objection) return objection;
 
   // The bus can hold back the events that would end it, so the client looks at its own clock.
-  const grant = state.level >= 2 && state.grants.find((each) => each.recovery === id);
+  const grant = allows(state, 'approvals-end') && request.grant;
   if (grant && expiryOf(grant) <= actor.world.clock.wall()) return 'the approval has expired';
 
-  const secret = secretOf(state, recovery.secret);
+  const secret = secretOf(state, request.secret);
+  if (dueAt(secret, actor.name) <= actor.world.clock.wall())
+    return 'the time of that revision is up';
+  if (readsUntil(state, secret, request.reader) <= actor.world.clock.wall()) {
+    return `the right of ${request.reader} has ended`;
+  }
   const isCurrent =
     'epoch' in asker ? asker.epoch === state.sharing.epoch : asker.version === secret.version;
   if (!isCurrent) return 'its share has been renewed';

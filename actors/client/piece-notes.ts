@@ -1,11 +1,13 @@
 // Each rescue piece leaves a note in the client's folder, which the client later puts in the log.
+
 import * as v from 'valibot';
 import { asBuffer, fromHex, toHex, utf8 } from '../../domain/bytes.ts';
+import { allows } from '../../domain/log/level.ts';
 import type { EventOf } from '../../domain/log/rule.ts';
 import { pieceMade } from '../../domain/sharing/piece-rules.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
-import type { Disk } from '../runtime/disk.ts';
+import type { Disk } from '../runtime/storage/disk.ts';
 
 /** Commands only append to the first file. The second is the running client's alone. */
 export const notesFileName = 'pieces';
@@ -46,7 +48,7 @@ export function pieceNotes(actor: Actor): Behaviour {
 
   return {
     step() {
-      if (actor.state.level < 2) return undefined;
+      if (!allows(actor.state, 'rescue-pieces')) return undefined;
       if (heard.size > 0 || actor.isDue(rereadAt)) reread();
       return actor.canSign ? waiting[0] : undefined;
     },

@@ -25,7 +25,7 @@ export function releaser(actor: Actor, store: ShareStore, uses: KeyUses): Answer
       return encode(declined(causeOf(error)));
     }
   };
-  return (...request) => actor.attentively(() => answer(...request));
+  return (...request) => actor.withoutDeferral(() => answer(...request));
 }
 
 async function release(

@@ -1,17 +1,14 @@
 import { sameBytes } from '../../domain/bytes.ts';
 import type { Event } from '../../domain/deployment/rules.ts';
 import { required } from '../../domain/errors.ts';
-import type { Share } from '../../domain/sharing/polynomial.ts';
+import { allows } from '../../domain/log/level.ts';
+import type { Polynomial, Share } from '../../domain/sharing/polynomial.ts';
+import { hasSliceLeft, slicesFrom } from '../../domain/sharing/rounds/contributions.ts';
 import * as participant from '../../domain/sharing/rounds/participant.ts';
 import { isStillNeeded, runningJob } from '../../domain/sharing/rounds/queue.ts';
 import { isRationed } from '../../domain/sharing/rounds/rules.ts';
-import {
-  type Attempt,
-  isCreating,
-  type Phase,
-  seatOf,
-  secretOf,
-} from '../../domain/sharing/state.ts';
+import { contributionGapMs } from '../../domain/sharing/rounds/work.ts';
+import { type Attempt, isCreating, seatOf, secretOf } from '../../domain/sharing/state.ts';
 import { TokenBucket } from '../../domain/token-bucket.ts';
 import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
@@ -21,7 +18,7 @@ import type { ShareStore } from './share-store.ts';
 
 const longestYieldMs = 5000;
 /** How long it works on a round before it looks at the log and at requests again. */
-const sliceMs = 20;
+const workAtOnceMs = 20;
 /** The renewals and repairs that one member may ask for, beside those that are on schedule. */
 const roundLimit = { burst: 60, perSecond: 1 / 60 };
 
@@ -31,8 +28,12 @@ interface Memory {
   /** The checked shares that it builds on. */
   readonly old: Share[];
   keys?: participant.PairKeys;
-  /** Sent again if need be, so that a client never says two things in one phase. */
-  said?: { readonly phase: Phase; readonly work: participant.Work<Event>; event?: Event };
+  /** Its own, from its first slice until the contribute phase ends. */
+  polynomials?: Polynomial[];
+  /** When it found all its slices in the log. */
+  slicedAt?: number;
+  /** Sent again if need be, so that a client never says two things in one turn. */
+  said?: { readonly turn: string; readonly work: participant.Work<Event>; event?: Event };
 }
 
 /** A client's part in deals, renewals, repairs and reshares. */
@@ -51,7 +52,7 @@ export function rounds(
     | undefined;
 
   function isOneTooMany({ kind, phase }: Attempt): boolean {
-    if (actor.state.level < 2 || phase !== 'join' || !isRationed(kind)) return false;
+    if (!allows(actor.state, 'muting') || phase !== 'join' || !isRationed(kind)) return false;
     const { id, requester } = runningJob(actor.state);
     const now = world.clock.now();
     if (judged?.job !== id) {
@@ -91,8 +92,9 @@ export function rounds(
       return event;
     }
     if (attempt.phase === 'contribute') {
-      const polynomials = participant.choosePolynomials(world, attempt, known.old);
-      return yield* participant.contribute(world, attempt, polynomials);
+      known.polynomials ??= yield* participant.choose(world, attempt, known.old);
+      const next = sendsSlice(attempt) ? participant.contributeSlice : participant.contribute;
+      return yield* next(world, attempt, known.polynomials);
     }
 
     const keys = required(known.keys, 'the keys of the attempt');
@@ -100,6 +102,21 @@ export function rounds(
     if ('complaint' in result) return result.complaint;
     if (attempt.phase === 'blind') return participant.blind(world, attempt, result.shares);
     return acknowledge(attempt, result.shares);
+  }
+
+  /** A restart loses the polynomials. Only a recipient finds that out, by `hasLostKeys`. */
+  function sendsSlice(attempt: Attempt): boolean {
+    return (
+      allows(actor.state, 'slices') && attempt.recipients.has(name) && hasSliceLeft(attempt, name)
+    );
+  }
+
+  /** Sub-shares of many secrets are megabytes. If all came at once, requests would wait for all. */
+  function awaitsItsTurn(attempt: Attempt, known: Memory): boolean {
+    if (slicesFrom(attempt, name).length === 0 || hasSliceLeft(attempt, name)) return false;
+    known.slicedAt ??= world.clock.now();
+    const place = attempt.contributors.indexOf(name);
+    return !actor.isDue(known.slicedAt + place * contributionGapMs(attempt));
   }
 
   function acknowledge({ id, kind, secrets, transcript }: Attempt, shares: Share[]): Event {
@@ -129,7 +146,7 @@ export function rounds(
    */
   function yieldsToReaders({ kind, phase }: Attempt): boolean {
     const isInTheWay =
-      kind === 'renew' && phase === 'join' && actor.state.sharing.recoveries.size > 0;
+      kind === 'renew' && phase === 'join' && actor.state.sharing.requests.size > 0;
     return isInTheWay && !actor.isDue(renewed.at + Math.min(roundTimeoutMs / 2, longestYieldMs));
   }
 
@@ -138,6 +155,7 @@ export function rounds(
       const { attempt, epoch } = actor.state.sharing;
       if (epoch !== renewed.epoch) renewed = { epoch, at: world.clock.now() };
       if (memory?.attempt !== attempt?.id) memory = undefined;
+      if (memory && attempt?.phase !== 'contribute') memory.polynomials = undefined;
       if (!attempt || !actor.canSign || !isStillNeeded(attempt, name)) return undefined;
       if (hasLostKeys(attempt)) return { type: 'round.withdrawn', transcript: attempt.transcript };
       if (!attempt.awaited.includes(name) || yieldsToReaders(attempt)) return undefined;
@@ -151,10 +169,10 @@ export function rounds(
         if (!old) return bowOut(attempt);
         memory = { attempt: attempt.id, old };
       }
-      if (memory.said?.phase !== attempt.phase) {
-        memory.said = { phase: attempt.phase, work: decide(attempt, memory) };
-      }
-      for (const until = world.clock.now() + sliceMs; !memory.said.event; ) {
+      if (awaitsItsTurn(attempt, memory)) return undefined;
+      const turn = `${attempt.phase} ${slicesFrom(attempt, name).length}`;
+      if (memory.said?.turn !== turn) memory.said = { turn, work: decide(attempt, memory) };
+      for (const until = world.clock.now() + workAtOnceMs; !memory.said.event; ) {
         if (world.clock.now() >= until) return void actor.wake();
         const { said } = memory;
         // Work that throws is over, and must start again at the next step.

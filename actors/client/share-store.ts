@@ -4,13 +4,13 @@ import type { CryptoProvider } from '../../domain/crypto/provider.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { isValidShare } from '../../domain/sharing/commitments.ts';
 import {
-  decodeShares,
+  decodeShare,
   encodeShares,
   type Share,
   shareBytes,
 } from '../../domain/sharing/polynomial.ts';
 import type { Secret, Sharing } from '../../domain/sharing/state.ts';
-import type { Disk } from '../runtime/disk.ts';
+import type { Disk } from '../runtime/storage/disk.ts';
 
 export const sharesFileName = 'shares';
 const header = utf8('hushbus shares 1\n');
@@ -76,9 +76,11 @@ export class ShareStore {
 
     let verdict = this.#verdicts.get(held);
     if (verdict === undefined) {
-      const share = decodeShares(held.bytes, 1)?.[0];
+      const share = decodeShare(held.bytes, secret.group);
       verdict =
-        share && isValidShare(this.crypto, secret.commitments, index, share) ? share : false;
+        share && isValidShare(this.crypto, secret.commitments, index, share, secret.group)
+          ? share
+          : false;
       this.#verdicts.set(held, verdict);
     }
     return verdict;

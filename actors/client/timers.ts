@@ -1,7 +1,9 @@
 // What a client does because time has passed. Each becomes an event, so replay reads no clock.
 
-import { describeMargin } from '../../domain/sharing/condition.ts';
-import { planAttempt } from '../../domain/sharing/rounds/plan.ts';
+import { traitsOf } from '../../domain/deployment/outcome-kinds.ts';
+import { describeMargin } from '../../domain/report/safety.ts';
+import { quorum } from '../../domain/sharing/committee.ts';
+import { isPresent, obstacleTo } from '../../domain/sharing/rounds/plan.ts';
 import { workMs } from '../../domain/sharing/rounds/work.ts';
 import type { Task } from '../../domain/sharing/state.ts';
 import { needsRepair } from '../../domain/sharing/state.ts';
@@ -58,42 +60,41 @@ export function upkeep(actor: Actor, settings: Settings): Behaviour {
   const { name, world } = actor;
   const { renewEveryMs, renewWaitMs = Math.min(usualRenewWaitMs, renewEveryMs / 4) } = settings;
   let notBefore = 0;
-  let rollCall: { readonly at: number; allAnswered?: boolean } | undefined;
+  let rollCall: { readonly at: number; answered?: number } | undefined;
 
-  const canRun = (task: Task) =>
-    typeof planAttempt(actor.state, { task, requester: name }) !== 'string';
+  const canRun = (task: Task) => !obstacleTo(actor.state, { task, requester: name });
 
   /** The log does not show a client that has crashed, so they are also asked. */
+  function clientsThere(): number {
+    if (rollCall && !actor.isDue(rollCall.at + rollCallEveryMs)) return rollCall.answered ?? 0;
+
+    const call: typeof rollCall = { at: world.clock.now() };
+    rollCall = call;
+    const present = [...actor.state.sharing.seats.keys()].filter((each) =>
+      isPresent(actor.state, each),
+    );
+    actor.presence.ask(present, rollCallEveryMs / 2, actor.stopping).then(
+      (heads) => {
+        call.answered = heads.size;
+        actor.wake();
+      },
+      () => {},
+    );
+    return 0;
+  }
+
   function isEveryoneThere(): boolean {
     const { roster, sharing } = actor.state;
     const expected = [...sharing.seats].filter(([client]) => !roster.get(client)?.stopped);
     if (expected.some(([, seat]) => seat.away || seat.lacks.length > 0)) return false;
-    if (rollCall && !actor.isDue(rollCall.at + rollCallEveryMs))
-      return rollCall.allAnswered === true;
-
-    const call: typeof rollCall = { at: world.clock.now() };
-    rollCall = call;
-    actor.presence
-      .ask(
-        expected.map(([client]) => client),
-        rollCallEveryMs / 2,
-        actor.stopping,
-      )
-      .then(
-        (heads) => {
-          call.allAnswered = heads.size === expected.length;
-          actor.wake();
-        },
-        () => {},
-      );
-    return false;
+    return clientsThere() === expected.length;
   }
 
   return {
     stop: actor.onEntry(({ outcomes, event }) => {
       const now = world.clock.now();
       const pauseMs = event?.type === 'round.declined' ? afterDeclineMs : afterFailureMs;
-      if (outcomes.some(({ kind }) => kind === 'failed')) notBefore = now + pauseMs;
+      if (outcomes.some((each) => traitsOf(each).word === 'failed')) notBefore = now + pauseMs;
       if (event?.type === 'drill.requested' && event.client === name)
         notBefore = now + drillPauseMs;
       if (!outcomes.some(({ kind }) => kind === 'renewed')) return;
@@ -103,7 +104,7 @@ export function upkeep(actor: Actor, settings: Settings): Behaviour {
     }),
 
     step() {
-      const { seats, jobs, epoch } = actor.state.sharing;
+      const { seats, jobs, epoch, threshold } = actor.state.sharing;
       const seat = seats.get(name);
       if (!seat || seat.away || !actor.canSign) return undefined;
 
@@ -121,7 +122,8 @@ export function upkeep(actor: Actor, settings: Settings): Behaviour {
         return undefined;
 
       // Each client that is left out is one fewer that can be lost.
-      const mayGo = actor.isDue(dueSince + renewWaitMs + turnMs(actor)) || isEveryoneThere();
+      const hasWaited = actor.isDue(dueSince + renewWaitMs + turnMs(actor));
+      const mayGo = hasWaited ? clientsThere() >= quorum(seats.size, threshold) : isEveryoneThere();
       return mayGo ? { type: 'renewal.requested', epoch } : undefined;
     },
   };

@@ -20,12 +20,13 @@ const storedSchema = v.pipe(
 
 /**
  * Listens on loopback. Port 0 means any. The port and the token are kept, so that the address
- * which `up` printed still works after the actor is restarted.
+ * which `up` printed still works after the actor is restarted. A token that is `given` is not kept.
  */
 export async function listen(
   server: Server,
   { disk, random }: World,
   wantedPort: number,
+  given?: string,
 ): Promise<{ url: string; token: string }> {
   const file = v.safeParse(storedSchema, asBuffer(disk.read(fileName) ?? utf8('')).toString());
   const last = file.success ? file.output : undefined;
@@ -36,7 +37,7 @@ export async function listen(
   } catch (error) {
     const cause = codeOf(error) === 'EADDRINUSE' ? 'it is in use' : messageOf(error);
     throw new HushbusError(
-      `cannot listen on port ${wantedPort}: ${cause}. Change dashboard.port in hushbus.toml.`,
+      `cannot listen on port ${wantedPort}: ${cause}. Change dashboard.port in hushbus.toml, or pass --port to \`hushbus dashboard\`.`,
     );
   }
 
@@ -45,5 +46,5 @@ export async function listen(
   const token = port === last?.port ? last.token : toHex(random(16));
   if (token !== last?.token)
     disk.write(fileName, utf8(JSON.stringify({ version: 1, token, port })));
-  return { url: `http://${host}:${port}/?token=${token}`, token };
+  return { url: `http://${host}:${port}/?token=${given ?? token}`, token: given ?? token };
 }

@@ -2,19 +2,19 @@
 import {
   type ChapterSummary,
   type Facets,
-  type Frame,
   grades,
   isProblem,
   type Mark,
+  type TimelineFrame,
 } from './view.ts';
 
 const marksPerChapter = 32;
 
-export function summaryOfChapter(frames: readonly Frame[]): ChapterSummary {
+export function summaryOfChapter(frames: readonly TimelineFrame[]): ChapterSummary {
   const tallies = new Map<string, Facets & { count: number }>();
-  for (const { actor, topic, grade } of frames) {
-    const key = `${topic} ${grade} ${actor ?? ''}`;
-    const tally = tallies.get(key) ?? { actor, topic, grade, count: 0 };
+  for (const { actor, about, topic, grade } of frames) {
+    const key = `${topic} ${grade} ${actor ?? ''} ${about ?? ''}`;
+    const tally = tallies.get(key) ?? { actor, about, topic, grade, count: 0 };
     tally.count++;
     tallies.set(key, tally);
   }

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { packageFile } from '../../bus/package-files.ts';
+import { packageFile } from '../../bus/files/package-files.ts';
 
 /** Where the build puts the page's script and style. */
 export const bundleFolder = packageFile('dist/actors/dashboard/page');

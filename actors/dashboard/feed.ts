@@ -2,9 +2,9 @@
 import type { ServerResponse } from 'node:http';
 import { observe } from '../host/monitoring/observe.ts';
 import type { Actor } from '../runtime/actor.ts';
-import type { Disk } from '../runtime/disk.ts';
-import { TimelineBuilder } from './timeline-builder.ts';
-import type { News } from './view.ts';
+import type { Disk } from '../runtime/storage/disk.ts';
+import { TimelineBuilder, type TimelineListener } from './timeline-builder.ts';
+import { beatEveryMs, type News, type Pulse } from './view.ts';
 
 const maxPages = 32;
 /** A page that falls this far behind is dropped. It connects again and starts afresh. */
@@ -19,18 +19,22 @@ export class Feed {
   /** For each page, the most bytes that may wait to be sent to it. */
   readonly #pages = new Map<ServerResponse, number>();
   #isPulsing = false;
+  /** The latest, while pages are open. */
+  #pulse: Pulse | undefined;
 
   constructor(
     private readonly actor: Actor,
     disk: Disk,
     private readonly mayAct: boolean,
+    private readonly signal: AbortSignal,
   ) {
-    this.builder = new TimelineBuilder(actor, disk, {
+    const listener: TimelineListener = {
       frame: (frame, finished) => this.#broadcast({ kind: 'frame', frame, finished }),
       startedOver: () => {
         for (const page of this.#pages.keys()) this.#sendContents(page);
       },
-    });
+    };
+    this.builder = new TimelineBuilder(actor, disk, listener, signal);
   }
 
   get isFull(): boolean {
@@ -41,8 +45,13 @@ export class Feed {
     page.writeHead(200, { 'content-type': 'text/event-stream' }).write('retry: 1000\n\n');
     page.on('close', () => this.#pages.delete(page));
     this.#sendContents(page);
-    // It rejects only when the actor stops.
-    if (!this.#isPulsing) this.#sendPulses().catch(() => {});
+    if (this.#pulse) page.write(eventOf({ kind: 'pulse', pulse: this.#pulse }));
+    if (this.#isPulsing) return;
+
+    this.#isPulsing = true;
+    const beats = setInterval(() => this.#broadcast({ kind: 'beat' }), beatEveryMs);
+    // It rejects only when the dashboard stops.
+    this.#sendPulses(beats).catch(() => clearInterval(beats));
   }
 
   #sendContents(page: ServerResponse): void {
@@ -60,23 +69,24 @@ export class Feed {
     }
   }
 
-  async #sendPulses(): Promise<void> {
-    this.#isPulsing = true;
+  async #sendPulses(beats: NodeJS.Timeout): Promise<void> {
     let suspects: readonly string[] | undefined;
     // An actor that has been answering may miss once, being busy with a large round.
     const mayBeGone = (name: string) => suspects?.includes(name) ?? true;
     while (this.#pages.size > 0) {
-      const { actor } = this;
-      const seen = await observe(actor, { answerMs, serversAgeMs, mayBeGone }, actor.stopping);
+      const { actor, signal } = this;
+      const seen = await observe(actor, { answerMs, serversAgeMs, mayBeGone }, signal);
       const { silent, cutOff, forks: alarms, causes, troubles, warnings } = seen;
-      suspects = cutOff ? [] : seen.unheard;
+      if (!cutOff) suspects = seen.unheard;
 
       const waiting = actor.inStepSince === undefined ? 'it is waiting for the bus' : undefined;
       const lag = actor.trouble ?? cutOff ?? waiting ?? this.builder.trouble;
-      const pulse = { silent, cutOff, alarms, causes, troubles, warnings, lag };
-      this.#broadcast({ kind: 'pulse', pulse });
-      await this.actor.until(() => false, this.actor.stopping, pulseEveryMs);
+      this.#pulse = { silent, cutOff, alarms, causes, troubles, warnings, lag };
+      this.#broadcast({ kind: 'pulse', pulse: this.#pulse });
+      await actor.until(() => false, signal, pulseEveryMs);
     }
+    clearInterval(beats);
+    this.#pulse = undefined;
     this.#isPulsing = false;
   }
 }

@@ -23,5 +23,5 @@ export function checkRequest(
 
   const [given, wanted] = [utf8(offered ?? ''), utf8(token)];
   if (given.length === wanted.length && timingSafeEqual(given, wanted)) return undefined;
-  return [401, 'This address lacks the right token. `hushbus status` prints the whole address.'];
+  return [401, 'This address lacks the right token. `hushbus dashboard` prints the whole address.'];
 }

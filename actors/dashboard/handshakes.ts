@@ -1,8 +1,11 @@
+import { outcomeOf } from '../../domain/channel/named/rules.ts';
 import {
   type Handshake,
   type Handshakes,
   maxRecentHandshakes,
 } from '../../domain/channel/named/state.ts';
+import { describeOutcome } from '../../domain/report/outcomes.ts';
+import { describeStep } from '../../domain/report/words/channels.ts';
 import type { HandshakeView, View } from './view.ts';
 
 /** A cache, since a handshake stays in the state for hundreds of events after its last step. */
@@ -23,7 +26,12 @@ function viewOf(handshake: Handshake): HandshakeView {
   const { id, client, server, service, steps, terms, transcript, ending } = handshake;
   const flights = steps
     .filter(({ bytes }) => bytes > 0 || ending?.kind === 'failed')
-    .map(({ sender, what, bytes }) => ({ fromClient: sender === client, label: what, bytes }));
+    .map((step) => ({
+      fromClient: step.sender === client,
+      label: describeStep(handshake, step),
+      bytes: step.bytes,
+    }));
+  const hasFailed = ending !== undefined && ending.kind !== 'established';
   return {
     id,
     client,
@@ -33,6 +41,6 @@ function viewOf(handshake: Handshake): HandshakeView {
     flights: { ...flights },
     negotiated: terms ?? [],
     transcript,
-    failure: ending?.kind === 'established' ? undefined : ending?.text,
+    failure: hasFailed ? describeOutcome(outcomeOf(handshake, ending)) : undefined,
   };
 }

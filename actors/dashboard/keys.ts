@@ -1,13 +1,13 @@
 // What the page shows of each key. The state forgets a use once it is over, so the view keeps the latest.
 
 import type { Entry } from '../../domain/deployment/entry.ts';
-import { isKey, type Key, keysIn } from '../../domain/keys/keys.ts';
+import { isKey, isUse, type Key, keysIn } from '../../domain/keys/keys.ts';
 import { listingOf } from '../../domain/keys/listing.ts';
+import { describePolicy } from '../../domain/keys/purposes/table.ts';
 import { idOf } from '../../domain/log/ids.ts';
-import { describePolicy } from '../../domain/sharing/key-terms.ts';
-import { describeUse } from '../../domain/sharing/recoveries.ts';
+import { describeUse } from '../../domain/report/words/requests.ts';
 import type { SharingState } from '../../domain/sharing/state.ts';
-import { plainOrQuoted, printable } from '../../domain/text.ts';
+import { printable } from '../../domain/text.ts';
 import type { Keyed, KeyView, UseView } from './view.ts';
 
 const keptUses = 5;
@@ -17,7 +17,7 @@ interface Earlier {
   readonly view: { readonly keys: Keyed<KeyView> };
 }
 
-export function keysOf(state: SharingState, entry: Entry, before?: Earlier): Keyed<KeyView> {
+export function keyViews(state: SharingState, entry: Entry, before?: Earlier): Keyed<KeyView> {
   const known = before?.view.keys ?? {};
   const old = before?.state.sharing.secrets;
   if (state.sharing.secrets === old) return withUse(known, state, entry);
@@ -36,13 +36,15 @@ function keyOf(state: SharingState, key: Key, uses: Keyed<UseView>): KeyView {
   );
   return {
     id: key.id,
-    name: plainOrQuoted(name),
+    name,
     purpose,
     publicKey,
     users,
     needsApproval,
     policy: policy && describePolicy(policy),
+    importedFrom: key.key.isImported && key.dealer,
     proofs: provedBy.length,
+    dealtAt: key.dealtAt,
     renewedAt: key.renewedAt,
     uses,
   };
@@ -69,26 +71,25 @@ function withUse(keys: Keyed<KeyView>, state: SharingState, entry: Entry): Keyed
 
 /** A request that no client has acted on is not yet a use. */
 function useIn({ sharing }: SharingState, entry: Entry): { key: number; use: UseView } | undefined {
-  const { event, position, sender: user = '', time = 0, outcomes } = entry;
+  const { event, position, sender: user = '', time = 0 } = entry;
   if (event?.type === 'use.forgone') {
     const use = { id: idOf(position, 0), user, time, what: 'sign', parts: 0, isDone: false };
     return { key: event.key, use: { ...use, refusal: printable(event.reason) } };
   }
   if (event?.type !== 'use.answered' && event?.type !== 'use.refused') return undefined;
 
-  const recovery = sharing.recoveries.get(event.use);
+  const recovery = sharing.requests.get(event.use);
   const key = recovery && sharing.secrets.get(recovery.secret);
-  if (!recovery?.use || !isKey(key)) return undefined;
+  if (!isUse(recovery) || !isKey(key)) return undefined;
   const parts = [...recovery.released.values()].filter((version) => version === key.version).length;
-  const [refusal] = recovery.use.refusals.values();
+  const [refusal] = recovery.refusals.values();
   const use = {
     id: recovery.id,
     user: recovery.reader,
     time,
-    what: describeUse(recovery.use),
+    what: describeUse(recovery.claims),
     parts,
-    // A client that uses a key need not log its own part, so the fold may say so one part sooner.
-    isDone: parts >= sharing.threshold || (event.type === 'use.answered' && outcomes.length > 0),
+    isDone: recovery.isComplete,
     refusal: refusal && printable(refusal),
   };
   return { key: key.id, use };

@@ -1,11 +1,11 @@
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import { join } from 'node:path';
-import { makeFolder } from '../../bus/atomic-file.ts';
+import { makeFolder } from '../../bus/files/atomic-file.ts';
 import { HushbusError, messageOf } from '../../domain/errors.ts';
 import { printable } from '../../domain/text.ts';
 import type { Handlers } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
-import { folderDisk } from '../runtime/disk.ts';
+import { folderDisk } from '../runtime/storage/disk.ts';
 import { listen } from './address.ts';
 import { documentFor } from './document.ts';
 import { Feed } from './feed.ts';
@@ -20,12 +20,16 @@ interface DashboardOptions {
   readonly folder: string;
   /** 0 means any. */
   readonly port: number;
+  /** By default, the one that the actor's folder keeps. */
+  readonly token?: string;
   readonly drills: boolean;
+  /** Ends the serving. */
+  readonly signal: AbortSignal;
 }
 
 type Route = (query: URLSearchParams, response: ServerResponse) => unknown;
 
-/** Serves the page until the actor stops. Gives its address, token included. */
+/** Gives the page's address, token included. */
 export async function serveDashboard(
   actor: Actor,
   handlers: Handlers,
@@ -35,7 +39,7 @@ export async function serveDashboard(
   const server = createServer();
   server.maxConnections = maxConnections;
   server.setTimeout(silenceMs);
-  const { url, token } = await listen(server, actor.world, options.port);
+  const { url, token } = await listen(server, actor.world, options.port, options.token);
 
   server.on('request', (request, response) => {
     answer(request, response, routes, token).catch((error) => {
@@ -43,7 +47,9 @@ export async function serveDashboard(
       else reply(response, error instanceof HushbusError ? 409 : 500, messageOf(error));
     });
   });
-  actor.stopping.addEventListener('abort', () => server.close().closeAllConnections());
+  const close = () => server.close().closeAllConnections();
+  if (options.signal.aborted) close();
+  else options.signal.addEventListener('abort', close);
   return url;
 }
 
@@ -62,6 +68,9 @@ async function answer(
   const [path, search] = (request.url ?? '').split('?');
   const query = new URLSearchParams(search);
   const denial = checkRequest(request, query.get('token'), token);
+  // The page holds no data, and a browser that has been given the token before remembers it.
+  if (denial?.[0] === 401 && request.method === 'GET' && path === '/')
+    return sendPage(response, 401);
   if (denial) return reply(response, ...denial);
 
   const route = routes.get(`${request.method} ${path}`);
@@ -71,12 +80,12 @@ async function answer(
 function routesOf(
   actor: Actor,
   { corrupt, renew }: Handlers,
-  { folder, drills }: DashboardOptions,
+  { folder, drills, signal }: DashboardOptions,
 ): Map<string, Route> {
   const timeline = join(folder, 'timeline');
   makeFolder(timeline);
   const mayAct = drills && actor.state.drills;
-  const feed = new Feed(actor, folderDisk(timeline), mayAct);
+  const feed = new Feed(actor, folderDisk(timeline), mayAct, signal);
 
   async function act(
     response: ServerResponse,
@@ -96,12 +105,7 @@ function routesOf(
   }
 
   const routes: Record<string, Route> = {
-    'GET /'(_, response) {
-      const { policy, start, end } = documentFor('dashboard');
-      response.setHeader('content-security-policy', `${policy}; frame-ancestors 'none'`);
-      response.writeHead(200, { 'content-type': 'text/html; charset=utf-8' });
-      response.end(`${start}<noscript>The dashboard needs JavaScript.</noscript>\n${end}`);
-    },
+    'GET /': (_, response) => sendPage(response, 200),
     'GET /feed': (_, response) =>
       feed.isFull ? reply(response, 503, 'Too many pages are open.') : feed.join(response),
     'GET /chapter'(query, response) {
@@ -113,6 +117,13 @@ function routesOf(
     'POST /renew': (_, response) => act(response, renew),
   };
   return new Map(Object.entries(routes));
+}
+
+function sendPage(response: ServerResponse, status: number): void {
+  const { policy, start, end } = documentFor('dashboard');
+  response.setHeader('content-security-policy', `${policy}; frame-ancestors 'none'`);
+  response.writeHead(status, { 'content-type': 'text/html; charset=utf-8' });
+  response.end(`${start}<noscript>The dashboard needs JavaScript.</noscript>\n${end}`);
 }
 
 function reply(response: ServerResponse, status: number, text: string): void {

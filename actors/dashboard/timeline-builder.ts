@@ -1,23 +1,21 @@
 import { setTimeout as sleep, setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { Entry } from '../../domain/deployment/entry.ts';
-import type { Progress } from '../../domain/deployment/replay.ts';
 import { Replay } from '../../domain/deployment/replay.ts';
-import { required } from '../../domain/errors.ts';
-import { fileHeader, readFrame } from '../../domain/log/log-file.ts';
+import { type Progress, progressAt } from '../../domain/deployment/snapshot.ts';
+import { soundFrame } from '../../domain/log/log-file.ts';
 
 import type { Actor } from '../runtime/actor.ts';
-import type { Disk } from '../runtime/disk.ts';
-import { logFileName } from '../runtime/log-copy.ts';
+import type { Disk } from '../runtime/storage/disk.ts';
 import { causeOf } from '../runtime/trouble.ts';
 import { Timeline } from './timeline.ts';
 import { TimelineStore } from './timeline-store.ts';
-import type { ChapterSummary, Contents, Frame } from './view.ts';
+import type { ChapterSummary, Contents, TimelineFrame } from './view.ts';
 
 const sliceMs = 20;
 const retryMs = 5000;
 
 export interface TimelineListener {
-  frame(frame: Frame, finished?: ChapterSummary): void;
+  frame(frame: TimelineFrame, finished?: ChapterSummary): void;
   /** The timeline is being rebuilt, so the frames that came before no longer count. */
   startedOver(): void;
 }
@@ -39,16 +37,22 @@ export class TimelineBuilder {
     private readonly actor: Actor,
     disk: Disk,
     private readonly listener: TimelineListener,
+    signal = actor.stopping,
   ) {
     this.#store = new TimelineStore(disk, actor.world.crypto);
-    actor.onEntry((entry) => {
+    const stopHearing = actor.onEntry((entry) => {
       try {
         if (this.#isCaughtUp) this.#add(entry, actor.replay.progress);
       } catch (error) {
         this.#fail(error);
       }
     });
-    this.#keepCaughtUp().catch(() => this.#store.close());
+    const stopSkips = actor.onSkip(() => this.#startOver());
+    signal.addEventListener('abort', () => {
+      stopHearing();
+      stopSkips();
+    });
+    this.#keepCaughtUp(signal).catch(() => this.#store.close());
   }
 
   /** Why it is behind the log, as a clause about the dashboard. */
@@ -68,9 +72,8 @@ export class TimelineBuilder {
     return this.#unlessDamaged(() => this.#store.chapter(first));
   }
 
-  /** Ends only by throwing, when the actor stops. */
-  async #keepCaughtUp(): Promise<never> {
-    const signal = this.actor.stopping;
+  /** Ends only by throwing, when `signal` aborts. */
+  async #keepCaughtUp(signal: AbortSignal): Promise<never> {
     for (;;) {
       await yieldToEventLoop(undefined, { signal });
       await this.actor.until(() => this.#needsCatchUp, signal);
@@ -98,13 +101,25 @@ export class TimelineBuilder {
   #resume(): Replay {
     const { crypto } = this.actor.world;
     const resumePoint = this.#store.resume((offset) => this.#idAt(offset));
-    if (resumePoint) {
+    const earliest = this.actor.copy.segments.earliest();
+    // It begins again if the copy has a gap after that point, or now goes further back than it does.
+    const first = resumePoint && this.#store.summaries()[0]?.first;
+    const isUsable =
+      first && first <= earliest.after + 1 && earliest.from <= resumePoint.progress.offset;
+    if (resumePoint && isUsable) {
       this.#timeline = new Timeline(resumePoint);
       this.#offset = resumePoint.progress.offset;
       return new Replay(crypto, resumePoint.progress);
     }
 
-    const { replay, entry } = Replay.start(crypto, this.actor.recordAt(fileHeader.length));
+    this.#store.empty();
+    if (earliest.start) {
+      this.#timeline = undefined;
+      this.#offset = earliest.from;
+      return new Replay(crypto, progressAt(crypto, earliest));
+    }
+
+    const { replay, entry } = Replay.start(crypto, this.actor.copy.founding);
     this.#timeline = Timeline.found(entry, replay.state);
     this.#offset = replay.progress.offset;
     return replay;
@@ -112,18 +127,17 @@ export class TimelineBuilder {
 
   /** The hash of the record at an offset. Unlike `recordAt`, it allows for there being none. */
   #idAt(offset: number): Uint8Array | undefined {
-    const { disk, crypto } = this.actor.world;
-    const log = disk.open(logFileName);
-    try {
-      const found = readFrame(log.read, offset);
-      return found.kind === 'record' ? crypto.hash('sha256', found.record) : undefined;
-    } finally {
-      log.close();
-    }
+    return soundFrame(this.actor.world.crypto, this.actor.copy.segments.read, offset)?.id;
   }
 
   #add(entry: Entry, progress: Progress): void {
-    const timeline = required(this.#timeline, 'the timeline');
+    const timeline = this.#timeline;
+    if (!timeline) {
+      this.#timeline = Timeline.found(entry, progress.state);
+      this.#offset = progress.offset;
+      this.listener.startedOver();
+      return;
+    }
     const { finished, ...opening } = timeline.add(entry, progress.state);
     const record = { offset: this.#offset, id: entry.id };
     this.#offset = progress.offset;

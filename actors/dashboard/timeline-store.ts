@@ -1,25 +1,27 @@
 import { gunzipSync } from 'node:zlib';
 import { asBuffer, sameBytes, utf8 } from '../../domain/bytes.ts';
 import type { CryptoProvider } from '../../domain/crypto/provider.ts';
-import type { Progress } from '../../domain/deployment/replay.ts';
-import type { Disk, GrowingFile } from '../runtime/disk.ts';
-import { decodeSnapshot, encodeSnapshot } from '../runtime/snapshot.ts';
-import type { FinishedChapter, Opening } from './timeline.ts';
+import type { Progress } from '../../domain/deployment/snapshot.ts';
+import type { Disk, GrowingFile } from '../runtime/storage/disk.ts';
+import { decodeFold, encodeFold } from '../runtime/storage/saved-fold.ts';
+import type { ChapterStart, FinishedChapter } from './timeline.ts';
 import type { ChapterSummary } from './view.ts';
 
 /** Raise this whenever the shape of a view, a frame or a summary changes. */
-const formatVersion = 6;
+const formatVersion = 7;
 const resumeFileName = 'bookmark';
 const summariesFileName = 'synopses';
 
 /** The start of the open chapter, and the progress of the replay at that event. */
-interface ResumePoint extends Opening {
+interface ResumePoint extends ChapterStart {
   readonly progress: Progress;
   /** The record of the opening frame, by which this is tied to the copy of the log. */
   readonly record: { readonly offset: number; readonly id: Uint8Array };
 }
 
-interface Stored extends ResumePoint {
+interface Stored extends Omit<ResumePoint, 'frame'> {
+  /** As JSON, since a patch holds nulls, which the state's encoding does not. */
+  readonly frame: string;
   readonly version: number;
   readonly summariesBytes: number;
 }
@@ -40,11 +42,16 @@ export class TimelineStore {
   /** Resumes from what is on disk if that was made from this log. Otherwise it starts empty. */
   resume(idAt: (offset: number) => Uint8Array | undefined): ResumePoint | undefined {
     const file = this.disk.read(resumeFileName);
-    const stored = file && decodeSnapshot<Stored>(this.crypto, file);
+    const stored = file && decodeFold<Stored>(this.crypto, file);
     const id = stored?.version === formatVersion ? idAt(stored.record.offset) : undefined;
     const valid = stored && id && sameBytes(id, stored.record.id) ? stored : undefined;
     this.#summariesBytes = valid?.summariesBytes ?? 0;
-    return valid;
+    return valid && { ...valid, frame: JSON.parse(valid.frame) };
+  }
+
+  /** The next chapter is then the first. */
+  empty(): void {
+    this.#summariesBytes = 0;
   }
 
   /** The resume point is written last, so a crash leaves the store as it was. */
@@ -55,8 +62,9 @@ export class TimelineStore {
     this.#summaries.sync();
 
     const summariesBytes = this.#summariesBytes + line.length;
-    const stored: Stored = { ...resumePoint, version: formatVersion, summariesBytes };
-    this.disk.write(resumeFileName, encodeSnapshot(this.crypto, stored));
+    const frame = JSON.stringify(resumePoint.frame);
+    const stored: Stored = { ...resumePoint, frame, version: formatVersion, summariesBytes };
+    this.disk.write(resumeFileName, encodeFold(this.crypto, stored));
     this.#summariesBytes = summariesBytes;
   }
 

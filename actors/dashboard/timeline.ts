@@ -1,13 +1,13 @@
 import { gzipSync } from 'node:zlib';
 import type { Entry } from '../../domain/deployment/entry.ts';
-import { ReleaseTrail, type Unsettled } from '../../domain/deployment/release-trail.ts';
 import type { State } from '../../domain/deployment/state.ts';
+import { ReleaseTrail, type Unsettled } from '../../domain/report/release-trail.ts';
 
 import { summaryOfChapter } from './chapter-summary.ts';
 import { frameOf } from './frame.ts';
 import { difference } from './patch.ts';
 import { type Projection, project } from './projection.ts';
-import type { Chapter, ChapterSummary, Frame } from './view.ts';
+import type { Chapter, ChapterSummary, TimelineFrame } from './view.ts';
 
 /** About a thousand events: few enough for a browser to replay between two screen refreshes. */
 const chapterChars = 256 * 1024;
@@ -19,9 +19,9 @@ export interface FinishedChapter {
 }
 
 /** Where a chapter begins: all that is needed to go on from there. */
-export interface Opening {
+export interface ChapterStart {
   readonly projection: Projection;
-  readonly frame: Frame;
+  readonly frame: TimelineFrame;
   readonly unsettled?: Unsettled;
 }
 
@@ -35,15 +35,23 @@ export class Timeline {
   #open: Chapter;
   #charsLeft: number;
 
-  constructor({ projection, frame, unsettled }: Opening) {
+  constructor({ projection, frame, unsettled }: ChapterStart) {
     this.#trail = new ReleaseTrail(unsettled);
     this.#projection = projection;
     this.#open = { base: projection.view, frames: [frame] };
     this.#charsLeft = this.#chapterLimit();
   }
 
+  /** `entry` is the founding event, or the first after a snapshot. */
   static found(entry: Entry, state: State): Timeline {
-    return new Timeline({ projection: project(state, entry), frame: frameOf(entry, undefined) });
+    const trail = new ReleaseTrail();
+    const history = { settled: trail.take(entry, state), unsettled: trail.unsettled };
+    const unreadTo = entry.position > 1 ? entry.position - 1 : undefined;
+    return new Timeline({
+      projection: project(state, entry, { ...history, unreadTo }),
+      frame: frameOf(entry, undefined, history.settled),
+      unsettled: trail.unsettled,
+    });
   }
 
   get open(): Chapter {
@@ -51,11 +59,15 @@ export class Timeline {
   }
 
   /** `state` is the state after `entry`. If a chapter is finished, this entry opens the next. */
-  add(entry: Entry, state: State): Opening & { finished?: FinishedChapter } {
-    const projection = project(state, entry, this.#projection);
-    const doubts = this.#trail.take(entry, state).filter(({ level }) => level);
-    const frame = frameOf(entry, difference(this.#projection.view, projection.view), doubts);
-    const opening = { projection, frame, unsettled: this.#trail.unsettled };
+  add(entry: Entry, state: State): ChapterStart & { finished?: FinishedChapter } {
+    const before = this.#projection;
+    const settled = this.#trail.take(entry, state);
+    const { unsettled } = this.#trail;
+    const isAfterGap = this.#open.frames.at(-1)?.position !== entry.position - 1;
+    const unreadTo = isAfterGap ? entry.position - 1 : before.view.unreadTo;
+    const projection = project(state, entry, { settled, unsettled, unreadTo }, before);
+    const frame = frameOf(entry, difference(before.view, projection.view), settled);
+    const opening = { projection, frame, unsettled };
     this.#projection = projection;
 
     if (this.#charsLeft > 0) {

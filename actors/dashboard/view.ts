@@ -1,20 +1,29 @@
 // What the page is given. It is all public, and all plain JSON. Collections that change a little at
 // a time are keyed by number, which keeps their patches small and users' text out of the keys.
-import type { CascadeStatus } from '../../domain/cascade/status.ts';
-import type { Findings } from '../../domain/deployment/headline.ts';
-import type { GroupListing } from '../../domain/deployment/listings.ts';
+
+import type { PurposeName } from '../../domain/keys/purposes/table.ts';
+import type { CascadeStatus } from '../../domain/report/cascade-status.ts';
+import type { Accesses, CountedRequest, Keyed } from '../../domain/report/exposure/accesses.ts';
+import type { KeptValue } from '../../domain/report/exposure/exposure.ts';
+import type { Findings } from '../../domain/report/headline.ts';
+import type { GroupListing, ProposalListing } from '../../domain/report/listings.ts';
+import type { MemberListing } from '../../domain/report/members.ts';
 import type { Condition } from '../../domain/sharing/condition.ts';
-import type { Purpose } from '../../domain/sharing/key-terms.ts';
-import type { Phase, Task } from '../../domain/sharing/state.ts';
+import type { GroupName } from '../../domain/sharing/group.ts';
+import type { Phase, RightEnd, Task } from '../../domain/sharing/state.ts';
 import type { Patch } from './patch.ts';
 
-export type Keyed<T> = Readonly<Record<number, T>>;
+export type { Keyed };
 
 /** The deployment just after one event. */
 export interface View {
   readonly deployment: string;
+  /** The median of the clients' latest times, to the minute. No one member can move it. */
+  readonly time: number;
   readonly drills: boolean;
   readonly threshold: number;
+  /** For each key that is the operator of several clients, those clients. */
+  readonly sharedKeys?: readonly (readonly string[])[];
   readonly epoch: number;
   /** By share index. */
   readonly clients: Keyed<ClientView>;
@@ -22,8 +31,24 @@ export interface View {
   readonly round?: RoundView;
   /** Keys are among them, since the clients hold shares of both. */
   readonly secrets: Keyed<SecretView>;
-  /** Each secret's latest few, newest first: by `bucketOf` its id, and then by its id. */
-  readonly recoveries: Keyed<Keyed<readonly RecoveryView[]>>;
+  /** The old revisions, and the replacements that await approval. */
+  readonly revisions: Keyed<RevisionView>;
+  /** The reads and uses whose results are known. */
+  readonly accesses: Accesses;
+  /** Those that have some parts, and may yet get enough. */
+  readonly openRequests: Keyed<CountedRequest>;
+  /** Set where events were passed over for a snapshot: the last of them. */
+  readonly unreadTo?: number;
+  /** Both are by the member's place in the roster. */
+  readonly members: Keyed<MemberView>;
+  readonly lastUses: Keyed<number | undefined>;
+  /** The soonest first. */
+  readonly ends: readonly RightEnd[];
+  readonly certificates: Keyed<CertificateView>;
+  /** The users that have more certificates than the log's register had room for. */
+  readonly unlisted: readonly string[];
+  /** What should be done about backups, and from when that is overdue. */
+  readonly backup?: { readonly advice: readonly string[]; readonly dueAt: number };
   readonly keys: Keyed<KeyView>;
   /** In the order in which they were made. */
   readonly groups: Keyed<GroupListing>;
@@ -68,39 +93,47 @@ export interface RoundView {
   readonly end?: { readonly committed: boolean; readonly text: string };
 }
 
-export interface SecretView {
-  readonly id: number;
-  readonly name: string;
+export type MemberView = Omit<MemberListing, 'lastUsedAt'>;
+
+export interface RevisionView extends KeptValue {
   readonly size: number;
   readonly readers: readonly string[];
   readonly needsApproval: boolean;
-  readonly dealtAt: number;
+  readonly retired?: { readonly cause: string; readonly by: string; readonly keptUntil: number };
+}
+
+export interface SecretView extends RevisionView {
   readonly renewedAt?: number;
   /** The commitments to the polynomial's coefficients, in hex. */
   readonly commitments: string;
   readonly firstCommitments: string;
+  readonly group?: GroupName;
   /** The clients that were in the committee when it was dealt have indices below this. */
   readonly dealtBelow: number;
 }
 
-export interface RecoveryView {
-  readonly reader: string;
-  readonly time: number;
-}
-
-/** With two levels, a recovery copies and compares some hundred entries, and not every secret's. */
-export function bucketOf(secret: number): number {
-  return secret % 101;
-}
-
-export function recoveriesIn(all: View['recoveries'], secret: number): readonly RecoveryView[] {
-  return all[bucketOf(secret)]?.[secret] ?? [];
+export interface CertificateView {
+  readonly id: number;
+  readonly authority: string;
+  /** Its authority has been deleted, which does not end it. */
+  readonly isOrphan: boolean;
+  readonly user: string;
+  readonly serial: string;
+  readonly subject: string;
+  readonly fingerprint: string;
+  readonly issuedAt?: number;
+  readonly ends: number;
+  /** How, in words. */
+  readonly revoked?: string;
+  /** Its request ended with fewer than t parts in the log. */
+  readonly isIncomplete?: true;
 }
 
 export interface KeyView {
   readonly id: number;
   readonly name: string;
-  readonly purpose: Purpose;
+  readonly purpose: PurposeName;
+  readonly importedFrom?: string;
   readonly publicKey?: string;
   readonly users: readonly string[];
   readonly needsApproval: boolean;
@@ -108,6 +141,7 @@ export interface KeyView {
   readonly policy?: string;
   /** How many clients have proved their present shares. */
   readonly proofs: number;
+  readonly dealtAt: number;
   readonly renewedAt?: number;
   /** The latest few. */
   readonly uses: Keyed<UseView>;
@@ -126,11 +160,7 @@ export interface UseView {
   readonly refusal?: string;
 }
 
-export interface ProposalView {
-  readonly id: number;
-  readonly proposer: string;
-  readonly change: string;
-  readonly approvals: readonly string[];
+export interface ProposalView extends Omit<ProposalListing, 'expiresAt'> {
   readonly isApproved: boolean;
   /** When its first approval lapses. */
   readonly expiresAt?: number;
@@ -170,7 +200,16 @@ export type Topic =
   'secrets' | 'keys' | 'rounds' | 'health' | 'governance' | 'cascade' | 'channels' | 'log';
 
 /** From the least remarkable to the most. */
-export const grades = ['plain', 'late', 'result', 'warning', 'refused', 'blame', 'alarm'] as const;
+export const grades = [
+  'plain',
+  'late',
+  'result',
+  'warning',
+  'incomplete',
+  'refused',
+  'blame',
+  'alarm',
+] as const;
 export type Grade = (typeof grades)[number];
 
 export function isProblem(grade: Grade): boolean {
@@ -180,12 +219,14 @@ export function isProblem(grade: Grade): boolean {
 /** What the timeline is filtered by. A record that is not authentic has no actor. */
 export interface Facets {
   readonly actor?: string;
+  /** The other members that acted in its results, or were acted on. */
+  readonly about?: readonly string[];
   readonly topic: Topic;
   readonly grade: Grade;
 }
 
 /** One event in words, and what it did to the view. */
-export interface Frame extends Facets {
+export interface TimelineFrame extends Facets {
   readonly position: number;
   readonly time?: number;
   readonly text: string;
@@ -196,7 +237,7 @@ export interface Frame extends Facets {
 /** A run of events. `base` is the view after the first of them. */
 export interface Chapter {
   readonly base: View;
-  readonly frames: Frame[];
+  readonly frames: TimelineFrame[];
 }
 
 /** Enough about a finished chapter to know whether it is worth loading. */
@@ -208,7 +249,7 @@ export interface ChapterSummary {
   readonly marks: readonly Mark[];
 }
 
-export type Mark = Pick<Frame, 'position' | 'grade'>;
+export type Mark = Pick<TimelineFrame, 'position' | 'grade'>;
 
 /** The whole log so far: the finished chapters in brief, and the last one in full. */
 export interface Contents {
@@ -229,8 +270,12 @@ export interface Pulse extends Findings {
 export type News =
   | { readonly kind: 'contents'; readonly contents: Contents; readonly mayAct: boolean }
   /** `finished` is set if this frame begins a chapter. */
-  | { readonly kind: 'frame'; readonly frame: Frame; readonly finished?: ChapterSummary }
-  | { readonly kind: 'pulse'; readonly pulse: Pulse };
+  | { readonly kind: 'frame'; readonly frame: TimelineFrame; readonly finished?: ChapterSummary }
+  | { readonly kind: 'pulse'; readonly pulse: Pulse }
+  /** Says only that the dashboard still runs. */
+  | { readonly kind: 'beat' };
+
+export const beatEveryMs = 1000;
 
 /** The verdict of an audit, as its command prints it. */
 export interface VerdictWords {

@@ -1,34 +1,44 @@
 import type { Event } from '../../domain/deployment/rules.ts';
-import type { State } from '../../domain/deployment/state.ts';
 import { HushbusError, required } from '../../domain/errors.ts';
-import { replacement } from '../../domain/governance/change.ts';
-import { maxBatch } from '../../domain/log/ids.ts';
-import { membersIn } from '../../domain/log/roster.ts';
+import { maxChanges, replacement, together } from '../../domain/governance/change.ts';
+import type { KeyRequest } from '../../domain/keys/key-request.ts';
+import { listingFor } from '../../domain/keys/key-rules.ts';
+import { reducedScalar } from '../../domain/keys/private-key.ts';
+import { purposeOf } from '../../domain/keys/purposes/table.ts';
+import { idOf, maxBatch } from '../../domain/log/ids.ts';
+import { allows, checkLevel } from '../../domain/log/level.ts';
 import { commit } from '../../domain/sharing/commitments.ts';
-import { checkSecretName, checkSecretSize } from '../../domain/sharing/limits.ts';
-import { lookAlikes } from '../../domain/sharing/names.ts';
-import type { Share } from '../../domain/sharing/polynomial.ts';
-import { randomShare } from '../../domain/sharing/polynomial.ts';
-import { choosePolynomials, contribute, finish } from '../../domain/sharing/rounds/participant.ts';
 import {
-  checkDeal,
-  maxBatchDealBytes,
-  pendingDeal,
-} from '../../domain/sharing/rounds/request-rules.ts';
+  checkSecretName,
+  checkSecretSize,
+  maxImportBytes,
+  maxImported,
+} from '../../domain/sharing/limits.ts';
+import { lookAlikes } from '../../domain/sharing/names.ts';
+import { randomShare, type Share } from '../../domain/sharing/polynomial.ts';
+import { prefixOf } from '../../domain/sharing/prefixes/prefixes.ts';
+import { choosePolynomials, contribute, finish } from '../../domain/sharing/rounds/participant.ts';
+import { maxBatchDealBytes, pendingDeal } from '../../domain/sharing/rounds/request-rules.ts';
 import { encryptSecret } from '../../domain/sharing/secret-box.ts';
-import type { Listing } from '../../domain/sharing/state.ts';
-import { currentSecrets, secretNamed } from '../../domain/sharing/state.ts';
 import { quoted } from '../../domain/text.ts';
 import { requireClients, watchingJobs } from '../behaviours/jobs.ts';
+import { keyRequestFor, provedKey } from '../behaviours/keys.ts';
 import { propose } from '../behaviours/proposals.ts';
-import type { ArgumentOf, RequestContext, Responder, ResultOf } from '../host/control/requests.ts';
+import type { Dealt, RequestContext, Responder } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
-import type { Ticket } from '../runtime/batcher.ts';
-import { Batcher, stillWanted } from '../runtime/batcher.ts';
+import { Batcher, stillWanted, type Ticket } from '../runtime/batcher.ts';
+import { Semaphore } from '../runtime/waiting.ts';
 import { RefusedError } from '../runtime/writer.ts';
+import { objectionTo, type Put, type Terms, termsFor } from './terms.ts';
 
-type Put = ArgumentOf<'put'> & Pick<RequestContext, 'progress'>;
-type Tickets = readonly Ticket<Put, ResultOf<'put'>>[];
+/** One caller's secrets, which are dealt together or not at all. */
+interface Order {
+  readonly puts: readonly Put[];
+  readonly context: RequestContext;
+}
+
+type Tickets = readonly Ticket<Order, Dealt>[];
+type Deal = Terms & { readonly ciphertext: Uint8Array; readonly commitment: Uint8Array };
 
 /** Room in an event for the terms of one secret, beside its name and readers. */
 const termsBytes = 200;
@@ -43,108 +53,170 @@ export function dealer(actor: Actor): Responder {
   let dealing: { scalars: Share[]; commitments: Uint8Array[]; job?: number } | undefined;
   let contribution: { attempt: number; event: Event } | undefined;
 
-  const batcher = new Batcher<Put, ResultOf<'put'>>(world.clock, {
+  const turns = new Semaphore(1);
+  const batcher = new Batcher<Order, Dealt>(world.clock, {
     lanes: () => 1,
     staggerMs: 0,
-    fits: (put, batch) =>
-      actor.state.level >= 2 &&
-      batch.length < maxBatch &&
-      !put.replace &&
-      !batch[0]?.replace &&
-      batch.reduce((bytes, each) => bytes + bytesOf(each), bytesOf(put)) <= maxBatchDealBytes &&
-      lookAlikes(batch, put.name).length === 0,
-    run: deal,
+    fits: ({ puts }, batch) =>
+      allows(actor.state, 'batches') &&
+      canShareRound(
+        puts,
+        batch.flatMap((each) => each.puts),
+      ),
+    run: (tickets, signal) => turns.take(signal, () => deal(tickets, signal)),
   });
+
+  function me() {
+    if (actor.me) return actor.me;
+    throw new HushbusError(`${actor.name} has not been admitted`);
+  }
 
   async function deal(all: Tickets, signal: AbortSignal): Promise<void> {
     await actor.until(() => !pendingDeal(actor.state, actor.name), signal);
-    const { me } = actor;
-    if (!me) throw new HushbusError(`${actor.name} has not been admitted`);
-    const problemWith = (terms: ReturnType<typeof termsOf>, ahead: number) =>
-      checkDeal(actor.state, me, terms, ahead) ?? checkDistinct(actor.state, terms);
-    const sound = [];
+    const sound: { ticket: Tickets[number]; terms: Terms[]; ahead: number }[] = [];
+    let ahead = 0;
     for (const ticket of stillWanted(all)) {
-      const terms = termsOf(actor, ticket.item);
-      const problem: string | undefined = problemWith(terms, sound.length);
-      if (problem) ticket.reject(new HushbusError(problem));
-      else sound.push({ ticket, terms, scalar: randomShare(world.random) });
+      const terms = ticket.item.puts.map((put) => termsFor(actor.state, me(), put));
+      const objection = objectionTo(actor.state, me(), terms, ahead);
+      if (objection) ticket.reject(objection);
+      else sound.push({ ticket, terms, ahead });
+      ahead += objection ? 0 : terms.length;
     }
-    const [first] = sound;
-    if (!first) return;
+    const tickets = sound.map(({ ticket }) => ticket);
+    if (!tickets[0]) return;
 
-    const deals = sound.map(({ ticket, terms: { replaces, ...terms }, scalar }) => {
-      const label = { deployment: actor.state.deployment, name: terms.name };
-      const ciphertext = encryptSecret(
-        world.crypto,
-        world.random,
-        scalar.value,
-        label,
-        ticket.item.bytes,
-      );
-      return { ...terms, ciphertext, commitment: commit(world.crypto, scalar) };
-    });
-    const { replaces } = first.terms;
+    const sealed = sound.flatMap(({ ticket, terms }) =>
+      terms.map((each, k) => seal(each, required(ticket.item.puts[k], 'a secret').bytes)),
+    );
+    const deals = sealed.map(({ deal }) => deal);
     const listed = deals.map(({ commitment, ...terms }) => ({
       commitment,
-      listing: { ...terms, replaces, dealer: actor.name, id: 0, offset: 0, size: 0 },
+      listing: { ...terms, dealer: actor.name, id: 0, size: 0 },
     }));
     await requireClients(actor, { kind: 'deal', deals: listed }, signal);
-    const tickets = sound.map(({ ticket }) => ticket);
     if (tickets.some((ticket) => ticket.signal.aborted)) return deal(tickets, signal);
 
-    const [one] = deals;
-    const event: Event =
-      one && deals.length === 1
-        ? { type: 'deal.requested', ...one, replaces }
-        : { type: 'deals.requested', deals };
-    const current: typeof dealing = {
-      scalars: sound.map(({ scalar }) => scalar),
-      commitments: deals.map(({ commitment }) => commitment),
-    };
-    dealing = current;
+    const context = { ...tickets[0].item.context, signal };
+    let isDealt = false;
     try {
-      const texts = await watchingJobs(
-        actor,
-        { signal, progress: first.ticket.item.progress },
-        async (endOf) => {
-          current.job = (await actor.write(event, signal)).position;
-          actor.wake();
-          return endOf(current.job);
-        },
-      );
-      const proposal =
-        replaces === undefined
-          ? undefined
-          : await proposeSwap(first.terms.name, current.job, signal);
-      for (const [k, { ticket }] of sound.entries())
-        ticket.resolve({ text: texts[k] ?? '', proposal });
+      const shared = sealed.map(({ scalar, deal: { commitment } }) => ({ scalar, commitment }));
+      const { job, texts } = await runRound(eventFor(deals), shared, context);
+      isDealt = true;
+      const proposal = await proposeSwaps(deals, job, context);
+      for (const { ticket, terms, ahead } of sound) {
+        ticket.resolve({ texts: texts.slice(ahead, ahead + terms.length), proposal });
+      }
       return;
     } catch (error) {
       // Another dealer may have taken one caller's name, which must not fail the others.
-      const wasRefused = error instanceof RefusedError && current.job === undefined;
-      if (!wasRefused || !sound.some(({ terms }, k) => problemWith(terms, k))) throw error;
-    } finally {
-      [dealing, contribution] = [undefined, undefined];
-      actor.wake();
+      const isOutdated = sound.some(({ terms, ahead }) =>
+        objectionTo(actor.state, me(), terms, ahead),
+      );
+      if (isDealt || !(error instanceof RefusedError) || !isOutdated) throw error;
     }
     return deal(tickets, signal);
   }
 
-  /** What was dealt goes with the secret that it was to replace, or when a later replacement is dealt. */
-  function proposeSwap(name: string, job: number | undefined, signal: AbortSignal) {
-    const staged = actor.state.sharing.secrets.get(required(job, 'the deal'));
-    if (staged) return propose(actor, replacement(staged), signal);
-    throw new HushbusError(
-      `${quoted(name)} was deleted or replaced just now, so these bytes were not kept. Put them again.`,
+  async function dealKey(request: KeyRequest, value: bigint, context: RequestContext) {
+    await actor.until(() => !pendingDeal(actor.state, actor.name), context.signal);
+    const { group } = purposeOf(request);
+    const scalar = { ...randomShare(world.random, group), value };
+    const commitment = commit(world.crypto, scalar, group);
+    const deals = [{ listing: listingFor(request, actor.name), commitment }];
+    await requireClients(actor, { kind: 'deal', deals }, context.signal);
+    return runRound(
+      { type: 'key.imported', ...request, commitment },
+      [{ scalar, commitment }],
+      context,
     );
+  }
+
+  async function runRound(
+    event: Event,
+    shared: readonly { scalar: Share; commitment: Uint8Array }[],
+    context: RequestContext,
+  ) {
+    const current: typeof dealing = {
+      scalars: shared.map(({ scalar }) => scalar),
+      commitments: shared.map(({ commitment }) => commitment),
+    };
+    dealing = current;
+    try {
+      return await watchingJobs(actor, context, async (endOf) => {
+        const { position: job } = await actor.write(event, context.signal);
+        current.job = job;
+        actor.wake();
+        return { job, texts: await endOf(job) };
+      });
+    } finally {
+      [dealing, contribution] = [undefined, undefined];
+      actor.wake();
+    }
+  }
+
+  function seal(terms: Terms, bytes: Uint8Array): { deal: Deal; scalar: Share } {
+    const { crypto, random } = world;
+    const scalar = randomShare(random);
+    const label = { deployment: actor.state.deployment, name: terms.name };
+    const ciphertext = encryptSecret(crypto, random, scalar.value, label, bytes);
+    return { deal: { ...terms, ciphertext, commitment: commit(crypto, scalar) }, scalar };
+  }
+
+  /** What was dealt goes with the secret that it was to replace, or when a later replacement is dealt. */
+  async function proposeSwaps(deals: readonly Deal[], job: number, context: RequestContext) {
+    const changes = deals.flatMap(({ name, replaces }, k) => {
+      if (replaces === undefined) return [];
+      const staged = actor.state.sharing.secrets.get(idOf(job, k));
+      if (staged) return staged.prefix === undefined ? replacement(staged) : [];
+      throw new HushbusError(
+        `${quoted(name)} was deleted or replaced just now, so these bytes were not kept. Put them again.`,
+      );
+    });
+    return changes.length > 0 ? propose(actor, together(changes), context) : undefined;
+  }
+
+  function requireImportable(puts: readonly Put[]): void {
+    const { state } = actor;
+    const terms = puts.map((put) => termsFor(state, me(), put));
+    const swaps = terms.filter(
+      ({ name, replaces }) => replaces !== undefined && !prefixOf(state, name),
+    );
+    const bytes = puts.reduce((sum, put, k) => sum + bytesOf({ ...put, ...terms[k] }), 0);
+    const mistake =
+      checkLevel(state, 'imports') ??
+      (puts.length === 0 ? 'there is nothing to import' : undefined) ??
+      (puts.length > maxImported || bytes > maxImportBytes
+        ? `one import holds at most ${maxImported} secrets, and ${maxImportBytes / 2 ** 20} MiB`
+        : undefined) ??
+      (swaps.length > maxChanges
+        ? `one proposal replaces at most ${maxChanges} secrets`
+        : undefined);
+    if (mistake) throw new HushbusError(mistake, 'usage');
+    const objection = objectionTo(state, me(), terms, 0);
+    if (objection) throw objection;
   }
 
   return {
     handlers: {
-      async put(request, { signal, progress }) {
-        const mistake = checkSecretName(request.name) ?? checkSecretSize(request.bytes.length);
+      async put(put, context) {
+        const mistake = checkSecretName(put.name) ?? checkSecretSize(put.bytes.length);
         if (mistake) throw new HushbusError(mistake, 'usage');
-        return batcher.add({ ...request, progress }, signal);
+        const { texts, proposal } = await batcher.add({ puts: [put], context }, context.signal);
+        return { text: texts[0] ?? '', proposal };
+      },
+
+      async 'key.import'({ scalar, ...given }, context) {
+        const { signal } = context;
+        const request = keyRequestFor(actor, given);
+        const value = reducedScalar(scalar, purposeOf(request).group);
+        if (value === 0n) throw new HushbusError('that is not a private key', 'usage');
+        const { job, texts } = await turns.take(signal, () => dealKey(request, value, context));
+        return { text: texts[0] ?? '', key: await provedKey(actor, job, signal) };
+      },
+
+      async import({ entries: puts, isTrial }, context) {
+        requireImportable(puts);
+        return isTrial ? { texts: [] } : batcher.add({ puts, context }, context.signal);
       },
     },
 
@@ -168,31 +240,28 @@ export function dealer(actor: Actor): Responder {
   };
 }
 
-function bytesOf({ name, bytes, readers = [] }: Put): number {
-  return bytes.length + 3 * name.length + readers.join().length + termsBytes;
-}
-
-/** Two names that look the same would let people read or delete the wrong secret. */
-function checkDistinct(state: State, { name, replaces }: Pick<Listing, 'name' | 'replaces'>) {
-  const [twin] = replaces === undefined ? lookAlikes(currentSecrets(state), name) : [];
+/** Small new secrets of different callers share a round. A replacement has its own proposal. */
+function canShareRound(puts: readonly Put[], earlier: readonly Put[]): boolean {
+  const all = [...earlier, ...puts];
   return (
-    twin &&
-    `${quoted(name)} looks the same as ${quoted(twin.name)}, which exists. Choose another name, or replace that one.`
+    all.length <= maxBatch &&
+    !all.some(({ replace }) => replace) &&
+    all.reduce((bytes, each) => bytes + bytesOf(each), 0) <= maxBatchDealBytes &&
+    puts.every(({ name }) => lookAlikes(earlier, name).length === 0)
   );
 }
 
-/** A replacement keeps the terms of the old secret, unless it is given others. A user deals to itself. */
-function termsOf({ state, me }: Actor, request: ArgumentOf<'put'>) {
-  const old = request.replace ? secretNamed(state, request.name) : undefined;
-  const firstUser = membersIn(state.roster, 'user')
-    .slice(0, 1)
-    .map(({ name }) => name);
-  return {
-    name: request.name,
-    readers: [
-      ...new Set(request.readers ?? old?.readers ?? (me?.role === 'user' ? [me.name] : firstUser)),
-    ],
-    needsApproval: request.needsApproval ?? old?.needsApproval ?? false,
-    replaces: old?.id,
-  };
+/** The oldest type of event that can carry them. */
+function eventFor(deals: Deal[]): Event {
+  const [only] = deals;
+  if (only && deals.length === 1) return { type: 'deal.requested', ...only };
+  const bytes = deals.reduce((sum, each) => sum + bytesOf({ ...each, bytes: each.ciphertext }), 0);
+  const isSmall = deals.length <= maxBatch && bytes <= 1.5 * maxBatchDealBytes;
+  if (!isSmall || deals.some(({ replaces }) => replaces !== undefined))
+    return { type: 'deals.imported', deals };
+  return { type: 'deals.requested', deals: deals.map(({ replaces: _, ...deal }) => deal) };
+}
+
+function bytesOf({ name, bytes, readers = [] }: Put): number {
+  return bytes.length + 3 * name.length + readers.join().length + termsBytes;
 }

@@ -20,7 +20,10 @@ export class IdleTimer {
     private readonly limitMs: () => number,
   ) {
     this.ended = new Promise((resolve) => {
-      this.#resolve = resolve;
+      this.#resolve = () => {
+        clearTimeout(this.#timer);
+        resolve();
+      };
     });
   }
 
@@ -43,11 +46,12 @@ export class IdleTimer {
 
   /** Takes no more requests, and lets those in hand finish. */
   end(): void {
-    if (this.#requests === 0) this.#resolve();
-    if (this.#isEnding) return;
+    if (!this.#isEnding) {
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(this.#resolve, lastRequestsMs);
+    }
     this.#isEnding = true;
-    clearTimeout(this.#timer);
-    this.#timer = setTimeout(this.#resolve, lastRequestsMs);
+    if (this.#requests === 0) this.#resolve();
   }
 
   #watched(actor: Actor, run: Handler): Handler {

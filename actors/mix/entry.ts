@@ -34,7 +34,7 @@ interface PendingRound {
 }
 
 /** Gathers the users' cells into rounds, and hands out the replies, for one session. */
-export class Entry {
+export class EntryMix {
   readonly hop: Hop;
   readonly channels = new UserTable();
 

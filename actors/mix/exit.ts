@@ -10,7 +10,7 @@ import { Endpoint } from '../../domain/cascade/streams/endpoint.ts';
 import { Multiplexer } from '../../domain/cascade/streams/multiplexer.ts';
 import type { Stream } from '../../domain/cascade/streams/stream.ts';
 import { StreamError } from '../../domain/cascade/streams/stream-error.ts';
-import { splice } from '../transport/cascade/splice.ts';
+import { spliceStream } from '../transport/cascade/splice.ts';
 import { Timer } from '../transport/cascade/timer.ts';
 import type { CascadeWorld } from '../transport/cascade/world.ts';
 
@@ -38,7 +38,7 @@ interface Round {
 }
 
 /** The far end of every channel of one session: it connects streams, and decides the replies. */
-export class Exit {
+export class ExitMix {
   readonly #pool = new BufferPool();
   readonly #channels = new Map<number, ExitChannel>();
   /** Rounds that await their reply, oldest first. */
@@ -163,7 +163,7 @@ export class Exit {
     this.dial(destination, unwanted.signal)
       .then((socket) => {
         stream.accept();
-        splice(stream, socket);
+        spliceStream(stream, socket);
       })
       .catch((error) => stream.reset(error instanceof StreamError ? error.failure : 'reset'))
       .finally(() => {

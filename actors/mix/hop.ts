@@ -22,7 +22,7 @@ import { aeadTagBytes } from '../../domain/crypto/provider.ts';
 import type { MessageTransport } from '../transport/cascade/message-transport.ts';
 import { Timer } from '../transport/cascade/timer.ts';
 import type { CascadeWorld } from '../transport/cascade/world.ts';
-import { type Dial, Exit } from './exit.ts';
+import { type Dial, ExitMix } from './exit.ts';
 
 /** What the parts of one mix share. */
 export interface MixContext {
@@ -57,7 +57,7 @@ interface RoundInFlight extends ChannelChange {
 export class Hop {
   readonly table: ChannelTable;
 
-  readonly #exit: Exit | undefined;
+  readonly #exit: ExitMix | undefined;
   readonly #watchdog: Timer;
   readonly #stallMs: number;
   /** Rounds whose replies are due, oldest first. */
@@ -79,7 +79,7 @@ export class Hop {
     this.#watchdog = new Timer(world.clock, () => this.#watch());
     this.#watchdog.ensure(this.#stallMs);
     if (next === undefined) {
-      this.#exit = new Exit(world, settings, dial, (batch, payloadBytes) => {
+      this.#exit = new ExitMix(world, settings, dial, (batch, payloadBytes) => {
         this.reply(batch, noDigest, payloadBytes);
       });
     }

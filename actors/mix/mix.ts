@@ -6,7 +6,7 @@ import type { Actor } from '../runtime/actor.ts';
 import type { Behaviour } from '../runtime/behaviour.ts';
 import { Relay } from '../transport/cascade/relay.ts';
 import { CascadeSocket } from '../transport/cascade/socket.ts';
-import { type CascadeOptions, cascadeWorld } from '../transport/cascade/world.ts';
+import { type CascadePart, cascadeWorld } from '../transport/cascade/world.ts';
 import type { Dial } from './exit.ts';
 import { MixSessions } from './sessions.ts';
 
@@ -16,7 +16,7 @@ const maxUnwritten = 64;
 const graceMs = 30_000;
 const answerMs = 1000;
 
-export function mixRole(actor: Actor, options: CascadeOptions): Behaviour[] {
+export function mixRole(actor: Actor, options: CascadePart): Behaviour[] {
   const world = cascadeWorld(actor);
   const relay = new Relay(world);
   const dial: Dial = async (destination, signal) => {

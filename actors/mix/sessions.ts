@@ -7,7 +7,7 @@ import type { CascadeSettings } from '../../domain/cascade/settings.ts';
 import { flowOf } from '../../domain/cascade/summary.ts';
 import { MessageTransport } from '../transport/cascade/message-transport.ts';
 import type { CascadeWorld } from '../transport/cascade/world.ts';
-import { Entry } from './entry.ts';
+import { EntryMix } from './entry.ts';
 import type { Dial } from './exit.ts';
 import { Hop, type MixContext } from './hop.ts';
 
@@ -19,7 +19,7 @@ export class MixSessions {
   readonly #previous: string | undefined;
   readonly #limiter = new RateLimiter();
   #hop: Hop | undefined;
-  #entry: Entry | undefined;
+  #entry: EntryMix | undefined;
   #lastSession = 0;
   #enteredAtMs = 0;
 
@@ -91,7 +91,7 @@ export class MixSessions {
       const { clock } = this.#context.world;
       this.#lastSession = Math.max(clock.wall(), this.#lastSession + 1);
       this.#enteredAtMs = clock.now();
-      this.#entry = new Entry(this.#context, this.#limiter, this.#lastSession, () => {
+      this.#entry = new EntryMix(this.#context, this.#limiter, this.#lastSession, () => {
         this.#halt('the next mix stopped answering');
       });
       this.#hop = this.#entry.hop;

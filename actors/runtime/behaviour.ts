@@ -9,6 +9,8 @@ export interface Behaviour {
   step?(): Event | undefined;
   /** What keeps this job from being done, though the actor works: a predicate, for `status`. */
   concern?(): string | undefined;
+  /** Its last chance to sign with a key that the log has moved past. */
+  beforeKeysAreErased?(): void;
   /** `up` waits for this. */
   isReady?(): boolean;
   /** A last event, written at a clean shutdown if there is time. */

@@ -6,6 +6,7 @@ import { hashAt } from '../../domain/log/history.ts';
 import { isLeftBehind } from '../../domain/log/level.ts';
 import { printable } from '../../domain/text.ts';
 import type { SignedLive } from './signed-live.ts';
+import { type Space, spaceSchema } from './storage/disk-space.ts';
 import type { Conditions } from './waiting.ts';
 import type { World } from './world.ts';
 
@@ -15,10 +16,22 @@ const askRoundTrips = 3;
 const maxTroubleLength = 500;
 /** An answer that took longer says too little about when its clock was read. */
 const maxRoundTripMs = 5000;
+/** How long it tells against an actor that it has not answered. */
+const silenceCountsMs = 10_000;
 const nonce = v.pipe(v.string(), v.length(32));
+const standing = v.picklist([
+  /** It has yet to find all of its copy on the bus, or to reach the bus's end. */
+  'reading',
+  /** The bus contradicts its copy, so it will put nothing back. */
+  'forked',
+  'in-step',
+  /** It is in step, and has been free to write since it connected. */
+  'settled',
+]);
+const endFields = { position: count, standing: v.fallback(v.optional(standing), undefined) };
 const answerSchema = v.object({
   nonce,
-  position: count,
+  ...endFields,
   hash,
   trouble: v.optional(v.pipe(v.string(), v.maxLength(maxTroubleLength))),
   // Older builds neither send nor read these. A clock that is absurd must not cost the answer.
@@ -26,11 +39,20 @@ const answerSchema = v.object({
   overdueMs: v.optional(count),
   concern: v.optional(v.pipe(v.string(), v.maxLength(maxTroubleLength))),
   quietMs: v.optional(count),
+  disk: v.optional(spaceSchema),
+  serverDisk: v.optional(spaceSchema),
 });
 
-/** Where an actor's copy of the log ends, and what keeps it from working, in its own words. */
-export interface Head {
+export type PeerStanding = v.InferOutput<typeof standing>;
+
+/** Where an actor's copy of the log ends, and how it stands to the bus. Older builds omit that. */
+export interface CopyEnd {
   readonly position: number;
+  readonly standing?: PeerStanding;
+}
+
+/** That, and what keeps the actor from working, in its own words. */
+export interface Head extends CopyEnd {
   readonly hash: Uint8Array;
   readonly trouble?: string;
   /** A job that it cannot do, though it works otherwise. */
@@ -39,19 +61,24 @@ export interface Head {
   readonly overdueMs?: number;
   /** The time since a large record or a long backlog last moved on its link, if one has. */
   readonly quietMs?: number;
+  readonly disk?: Space;
+  /** Given by an actor whose machine runs the NATS server. */
+  readonly serverDisk?: Space;
   /** Its wall clock as it answered. */
   readonly wall?: number;
   /** How far that is ahead of the asker's wall clock, to within the time that the answer took. */
   readonly offsetMs?: number;
 }
 
-/** Asks until all of `names` have answered, or for `ms`. */
-export type Ask = (names: readonly string[], ms: number, signal: AbortSignal) => Promise<void>;
+/** Puts the question to these actors, once. */
+export type Ask = (names: readonly string[]) => void;
 
 interface Answerer {
   /** Reads the records that it has put off. */
   readWaiting(): void;
-  report(): Pick<Head, 'trouble' | 'concern' | 'overdueMs'>;
+  report(): Pick<Head, 'standing' | 'trouble' | 'concern' | 'overdueMs'>;
+  /** Hears every answer, and what others tell unasked. `isProven`: its present key signed it. */
+  hear(from: string, end: CopyEnd, isProven: boolean): void;
 }
 
 interface Question {
@@ -62,6 +89,8 @@ interface Question {
 /** Asks other actors where they stand, and answers them. None of this enters the log. */
 export class Presence {
   readonly #questions = new Map<string, Question>();
+  /** The last question to each actor, unless it has answered since. */
+  readonly #unanswered = new Map<string, { readonly nonce: string; readonly at: number }>();
 
   constructor(
     private readonly world: World,
@@ -75,6 +104,11 @@ export class Presence {
 
   /** Returns a way to stop. */
   listen(): () => void {
+    const nonces = () =>
+      new Set([
+        ...this.#questions.keys(),
+        ...[...this.#unanswered.values()].map((each) => each.nonce),
+      ]);
     const stops = [
       this.live.listen('head.ask', nonce, (from, asked) => {
         if (this.isSilent) return;
@@ -82,22 +116,31 @@ export class Presence {
         this.actor.readWaiting();
         this.live.send(from, 'head.answer', { nonce: asked, ...this.#own() });
       }),
-      this.live.listen(
+      this.live.listenToAnyKey(
         'head.answer',
         answerSchema,
-        (from, { nonce, trouble, concern, ...head }) => {
-          // Its build counts and hashes the log in another way, so its head says nothing.
-          if (isLeftBehind(this.replay.state, this.replay.state.roster.get(from))) return;
+        (from, answer, key) => {
+          const { nonce, trouble, concern, ...head } = answer;
           const question = this.#questions.get(nonce);
-          question?.heads.set(from, {
-            ...head,
-            trouble: trouble && printable(trouble),
-            concern: concern && printable(concern),
-            offsetMs: this.#offsetOf(head.wall, question),
-          });
+          this.#unanswered.delete(from);
+          if (!question || !this.#isComparable(from)) return;
+          if (key !== 'unknown') {
+            question.heads.set(from, {
+              ...head,
+              trouble: trouble && printable(trouble),
+              concern: concern && printable(concern),
+              offsetMs: this.#offsetOf(head.wall, question),
+            });
+          }
+          this.actor.hear(from, head, key === 'current');
           this.conditions.notify();
         },
+        nonces,
       ),
+      this.live.listenToAnyKey('head.told', v.object(endFields), (from, end, key) => {
+        if (this.#isComparable(from)) this.actor.hear(from, end, key === 'current');
+        this.conditions.notify();
+      }),
     ];
     return () => {
       for (const stop of stops) stop();
@@ -109,10 +152,30 @@ export class Presence {
     return askRoundTrips * (this.world.bus.pace?.delayMs ?? 0);
   }
 
+  /** Whether this actor was asked just now, and has yet to answer. */
+  owesAnswer(name: string): boolean {
+    return this.world.clock.now() - (this.#unanswered.get(name)?.at ?? -Infinity) < silenceCountsMs;
+  }
+
+  /** Tells every other member where this actor's copy ends. */
+  tell(): void {
+    const { position, standing } = this.#own();
+    for (const name of this.replay.state.roster.keys()) {
+      if (name !== this.world.name) this.live.send(name, 'head.told', { position, standing });
+    }
+  }
+
   /** The heads of those who answer within `ms`, beyond the link's delay. */
   ask(names: readonly string[], ms: number, signal: AbortSignal): Promise<Map<string, Head>> {
+    const { clock } = this.world;
+    const deadline = clock.now() + ms + this.delayMs;
     return this.inquire(async (heads, ask) => {
-      await ask(names, ms + this.delayMs, signal);
+      const silent = () => names.filter((name) => !heads.has(name));
+      while (silent().length > 0 && clock.now() < deadline) {
+        ask(silent());
+        const wait = Math.min(askAgainMs, deadline - clock.now());
+        await this.conditions.until(() => silent().length === 0, signal, wait);
+      }
       return heads;
     });
   }
@@ -123,14 +186,12 @@ export class Presence {
     const question = toHex(random(16));
     const heads = new Map<string, Head>();
 
-    const ask: Ask = async (names, ms, signal) => {
-      if (names.includes(me) && !this.isSilent) heads.set(me, this.#own());
-      const silent = () => names.filter((name) => !heads.has(name));
-      const deadline = clock.now() + ms;
-      while (silent().length > 0 && clock.now() < deadline) {
-        for (const name of silent()) this.live.send(name, 'head.ask', question);
-        const wait = Math.min(askAgainMs, deadline - clock.now());
-        await this.conditions.until(() => silent().length === 0, signal, wait);
+    const ask: Ask = (names) => {
+      for (const name of names) {
+        if (name !== me) {
+          this.#unanswered.set(name, { nonce: question, at: clock.now() });
+          this.live.send(name, 'head.ask', question);
+        } else if (!this.isSilent) heads.set(me, this.#own());
       }
     };
 
@@ -142,10 +203,17 @@ export class Presence {
     }
   }
 
-  /** Whether this head is certainly not on the log as this actor has it. */
+  /** Whether this head is not on the log as this actor has it, nor on what the bus will add. */
   contradicts(head: Head): boolean {
     const own = hashAt(this.replay.progress.history, head.position);
-    return own !== undefined && !sameBytes(own, head.hash);
+    if (own) return !sameBytes(own, head.hash);
+    return head.standing === 'forked' && head.position > this.replay.position;
+  }
+
+  /** A build that was left behind counts and hashes the log in another way. */
+  #isComparable(name: string): boolean {
+    const { state } = this.replay;
+    return !isLeftBehind(state, state.roster.get(name));
   }
 
   #offsetOf(wall: number | undefined, { askedAt }: Question): number | undefined {
@@ -156,16 +224,18 @@ export class Presence {
 
   #own(): Head {
     const { position, hash } = this.replay;
-    const { trouble, concern, overdueMs } = this.actor.report();
+    const { standing, trouble, concern, overdueMs } = this.actor.report();
     const wall = this.world.clock.wall();
     const quietMs = Math.round(this.world.bus.pace?.quietMs ?? Number.POSITIVE_INFINITY);
     const head = {
       position,
       hash,
+      standing,
       trouble: trouble?.slice(0, maxTroubleLength),
       concern: concern?.slice(0, maxTroubleLength),
       overdueMs,
       wall,
+      ...this.world.space?.(),
     };
     return Number.isFinite(quietMs) ? { ...head, quietMs } : head;
   }

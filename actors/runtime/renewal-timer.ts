@@ -152,8 +152,8 @@ export class RenewalTimer implements Behaviour {
   #graceMs(): number {
     const { seats, secrets, threshold } = this.actor.state.sharing;
     const size = { contributors: seats.size, recipients: seats.size, secrets: secrets.size };
-    return (
-      baseGraceMs + phases * (this.settings.roundTimeoutMs + workMsFor({ ...size, threshold }))
-    );
+    const inP256 = [...secrets.values()].filter(({ group }) => group).length;
+    const workMs = workMsFor({ ...size, inP256, threshold });
+    return baseGraceMs + phases * (this.settings.roundTimeoutMs + workMs);
   }
 }

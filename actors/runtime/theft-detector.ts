@@ -1,6 +1,6 @@
 import { asBuffer, toHex, utf8 } from '../../domain/bytes.ts';
 import type { Replay } from '../../domain/deployment/replay.ts';
-import type { Disk } from './disk.ts';
+import type { Disk } from './storage/disk.ts';
 
 const fileName = 'written';
 const header = 'hushbus written 1';

@@ -46,7 +46,11 @@ export const maxWaiting = 1024;
 /** Throws if a queue that holds `waiting` requests may take no more. */
 export function requireRoom(waiting: number): void {
   if (waiting < maxWaiting) return;
-  throw new HushbusError(`${maxWaiting} requests are already waiting. Try again later.`);
+  throw new HushbusError(
+    `${maxWaiting} requests are already waiting. Try again later.`,
+    'failed',
+    'busy',
+  );
 }
 
 /** Lets a fixed number of tasks run at once. The rest wait in order. */

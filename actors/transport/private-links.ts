@@ -19,6 +19,8 @@ export type AnswerPrivately = (
 /** Requests and answers are a few hundred bytes. Keys are made for each exchange. */
 export interface PrivateLinks {
   readonly ask: AskPrivately;
+  /** Says that a request will follow, so that the way can be opened meanwhile. */
+  prepare?(peer: string, service: string): void;
   /** Returns a way to stop. */
   serve(service: string, answer: AnswerPrivately): () => void;
 }

@@ -9,7 +9,7 @@ import type { CascadeWorld } from '../transport/cascade/world.ts';
 import { ChannelPlan, tooFew } from './channel-plan.ts';
 import { UserRounds } from './rounds.ts';
 
-export interface OpenOptions {
+export interface StreamOptions {
   /** Streams share a channel only if this is the same. */
   readonly isolation?: string;
   /** Avoids the standing channels. It is for a stream that will reveal who its user is. */
@@ -100,7 +100,7 @@ export class CascadeStreams {
    * Resolves once the exit has connected. If the cascade breaks before then, it tries again until
    * the timeout. Rejects with a StreamError, or a usage error for a malformed destination.
    */
-  open(destination: Destination, options: OpenOptions = {}): Promise<Stream> {
+  open(destination: Destination, options: StreamOptions = {}): Promise<Stream> {
     const { isolation = '', timeoutMs = this.settings.connectTimeoutMs, signal } = options;
     return new Promise((resolve, reject) => {
       checkDestination(destination);

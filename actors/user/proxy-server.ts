@@ -3,7 +3,7 @@ import { createServer, type Socket } from 'node:net';
 import { ProxyHandshake, type ProxyStep } from '../../domain/cascade/proxy/handshake.ts';
 import { StreamError } from '../../domain/cascade/streams/stream-error.ts';
 import { codeOf, HushbusError } from '../../domain/errors.ts';
-import { splice } from '../transport/cascade/splice.ts';
+import { spliceStream } from '../transport/cascade/splice.ts';
 import type { CascadeStreams } from './cascade-streams.ts';
 
 export interface ProxyServer {
@@ -77,7 +77,7 @@ async function tunnel(
     const stream = await user.open(request.destination, options);
     socket.write(handshake.answer(undefined));
     stream.write(request.early);
-    splice(stream, socket);
+    spliceStream(stream, socket);
   } catch (error) {
     socket.write(handshake.answer(error instanceof StreamError ? error.failure : 'cascade'));
     closeAfterAnswer(user, socket);

@@ -7,7 +7,7 @@ import type { Directory, Responder } from '../host/control/requests.ts';
 import type { Actor } from '../runtime/actor.ts';
 import { askThrough } from '../transport/cascade/private-requests.ts';
 import { Timer } from '../transport/cascade/timer.ts';
-import { type CascadeOptions, cascadeWorld } from '../transport/cascade/world.ts';
+import { type CascadePart, cascadeWorld } from '../transport/cascade/world.ts';
 import { CascadeStreams } from './cascade-streams.ts';
 import { type ProxyServer, serveProxy } from './proxy-server.ts';
 
@@ -16,7 +16,7 @@ const listenAgainMs = 2000;
 /** A user's part in the cascade: its standing channels, its proxy, and a route for recoveries. */
 export function userCascade(
   actor: Actor,
-  { settings, proxyPort }: CascadeOptions,
+  { settings, proxyPort }: CascadePart,
 ): { behaviours: Responder[]; viaCascade?: Routes['viaCascade'] } {
   if (mixNames(actor.state).length === 0) {
     const directory = () => Promise.reject(new HushbusError('the deployment has no mix', 'usage'));
@@ -49,7 +49,11 @@ export function userCascade(
       } catch (error) {
         const obstacle = user.obstacle;
         if (!obstacle || !(error instanceof HushbusError)) throw error;
-        throw new HushbusError(`cannot reach the clients through the cascade: ${obstacle.message}`);
+        throw new HushbusError(
+          `cannot reach the clients through the cascade: ${obstacle.message}`,
+          'failed',
+          'unreachable',
+        );
       } finally {
         user.retire(isolation);
       }

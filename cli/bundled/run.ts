@@ -1,4 +1,4 @@
 import { run } from '../commands/run.ts';
 import { runProgram } from '../program.ts';
 
-await runProgram({ run: async () => run });
+await runProgram({ Commands: { run: async () => run } });

@@ -1,4 +1,4 @@
 import { up } from '../commands/up.ts';
 import { runProgram } from '../program.ts';
 
-await runProgram({ up: async () => up });
+await runProgram({ Commands: { up: async () => up } });

@@ -1,4 +1,4 @@
-import type { Caller } from '../../api/requests.ts';
+import type { Caller } from '../../api/calling/requests.ts';
 
 export interface TunnelOptions extends Caller {
   readonly cert?: string;

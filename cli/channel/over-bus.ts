@@ -5,8 +5,8 @@ import * as v from 'valibot';
 import { call } from '../../actors/host/control/client.ts';
 import type { ArgumentOf, RequestName } from '../../actors/host/control/requests.ts';
 import { awaitActor } from '../../actors/transport/channel/rendezvous.ts';
-import type { Endpoint } from '../../actors/transport/channel/tunnel.ts';
-import { localActors } from '../../api/requests.ts';
+import type { TcpAddress } from '../../actors/transport/channel/tunnel.ts';
+import { localActors } from '../../api/calling/requests.ts';
 import { misuse } from '../../domain/channel/settings.ts';
 import { actorName } from '../../domain/log/fields.ts';
 import { quoted } from '../../domain/text.ts';
@@ -14,7 +14,7 @@ import { say } from '../terminal.ts';
 import type { TunnelOptions } from './options.ts';
 import { overStandardStreams } from './standard-streams.ts';
 
-export async function listenOnBus(service: string, to: Endpoint, options: TunnelOptions) {
+export async function listenOnBus(service: string, to: TcpAddress, options: TunnelOptions) {
   const timeoutMs = options.timeout;
   const peers = [...peersOf(options)];
   const listening = run(options, 'tunnel.listen', { service, to, peers, timeoutMs });

@@ -6,12 +6,12 @@ import type { Duplex } from 'node:stream';
 import { finishClient, finishServer } from '../../actors/transport/channel/stream.ts';
 import {
   accept,
-  dial,
-  type Endpoint,
+  dialTarget,
   loopback,
   splice,
+  type TcpAddress,
 } from '../../actors/transport/channel/tunnel.ts';
-import { fromKeyFile } from '../../bus/key-file.ts';
+import { fromKeyFile } from '../../bus/files/key-file.ts';
 import {
   type Credential,
   fingerprint,
@@ -28,7 +28,7 @@ import { overStandardStreams } from './standard-streams.ts';
 
 const createChannel = channelFactory(native);
 
-export async function listenOnTcp(place: Endpoint, to: Endpoint, options: TunnelOptions) {
+export async function listenOnTcp(place: TcpAddress, to: TcpAddress, options: TunnelOptions) {
   const settings = readSettings(options);
   if (!settings.credential) {
     misuse(
@@ -41,7 +41,7 @@ export async function listenOnTcp(place: Endpoint, to: Endpoint, options: Tunnel
     const channel = createChannel(settings);
     const secure = await finishServer(channel, socket, { timeoutMs: options.timeout });
     say(`${from}: ${describe(channel)}`);
-    await splice(secure, dial(to, options.timeout));
+    await splice(secure, dialTarget(to, options.timeout));
   };
   const { port } = await accept(place, serve, say);
 
@@ -51,14 +51,14 @@ export async function listenOnTcp(place: Endpoint, to: Endpoint, options: Tunnel
   say(`listening on tcp://${place.host}:${port} for ${to.host}:${to.port}, as ${key}`);
 }
 
-export async function connectOnTcp(place: Endpoint, options: TunnelOptions, port?: number) {
+export async function connectOnTcp(place: TcpAddress, options: TunnelOptions, port?: number) {
   if (!options.peer) {
     misuse("say whom to expect: give --peer with the server's certificate or public key");
   }
   const named = !isIP(place.host) && !place.host.startsWith('[');
   const settings = { ...readSettings(options), ...(named && { serverName: place.host }) };
   const open = async () => {
-    const socket = await dial(place, options.timeout);
+    const socket = await dialTarget(place, options.timeout);
     return finishClient(createChannel(settings), socket, { timeoutMs: options.timeout });
   };
   if (port === undefined) return overStandardStreams(await open());

@@ -1,6 +1,6 @@
-import { admitActor } from '../../api/members.ts';
-import type { ProposingOptions } from '../../api/proposals.ts';
-import { command, proposeOption } from '../command.ts';
+import type { ProposingOptions } from '../../api/governance/proposals.ts';
+import { admitActor } from '../../api/membership/members.ts';
+import { command, proposeOption, reasonOption, sshKeyOption } from '../command.ts';
 import { say } from '../terminal.ts';
 
 export const admit = command('admit', {
@@ -9,6 +9,8 @@ export const admit = command('admit', {
 })
   .argument('<name>', 'a client to bring back, an actor whose key is lost, or a new user')
   .option('--card <file>', 'its card from `hushbus keygen`, if it lives on another machine')
+  .addOption(reasonOption())
+  .addOption(sshKeyOption())
   .addOption(proposeOption())
   .action(async (name: string, options: ProposingOptions & { card?: string }) => {
     const done = await admitActor(options, name);

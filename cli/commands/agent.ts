@@ -2,25 +2,27 @@ import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { InvalidArgumentError, Option } from 'commander';
-import { startAgent } from '../../api/agent/server.ts';
-import { type AgentOptions, agentKeys, longestLoginWaitMs } from '../../api/agent/session.ts';
-import { type UseOptions, usableKey } from '../../api/key-use.ts';
-import { localActors } from '../../api/requests.ts';
-import { longestTimerMs, parseDuration } from '../../config/duration.ts';
+import { InvalidArgumentError } from 'commander';
+import { localActors } from '../../api/calling/requests.ts';
+import { readCertificates } from '../../api/gateways/agent/certificates.ts';
+import { startAgent } from '../../api/gateways/agent/server.ts';
+import { type AgentOptions, agentKeys } from '../../api/gateways/agent/session.ts';
+import { type UseOptions, usableKey } from '../../api/keys/key-use.ts';
+import { longestTimerMs, parseDuration } from '../../config/toml/duration.ts';
 import { codeOf, HushbusError, messageOf } from '../../domain/errors.ts';
-import { isForSigning } from '../../domain/sharing/key-terms.ts';
+import { isOffered } from '../../domain/keys/purposes/table.ts';
 import { counted, printable, quoted } from '../../domain/text.ts';
-import { runChild } from '../child.ts';
-import { command, repeated } from '../command.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { command, reasonOption, repeated } from '../command.ts';
+import { runChild, withoutToken } from '../process/child.ts';
+import { stopRequested } from '../process/stop-signals.ts';
 import { output, say } from '../terminal.ts';
 
 interface Options extends UseOptions {
   readonly socket?: string;
   readonly key?: string[];
+  readonly certificate?: string[];
   readonly notify?: string;
-  readonly approvalTimeout: number;
+  readonly approvalTimeout?: number;
 }
 
 const maxNotifiers = 4;
@@ -36,17 +38,20 @@ export const agent = command('agent', {
 })
   .argument('[command...]', 'run this with SSH_AUTH_SOCK set, and end with it; put -- before it')
   .option('--socket <path>', 'where to listen; a command needs none')
-  .option('--key <name>', 'offer only this key (default: all that this user may use)', repeated)
+  .option(
+    '--key <name>',
+    'offer only these keys, in this order (default: all it may use)',
+    repeated,
+  )
+  .option('--certificate <file>', 'also offer this certificate for one of the keys', repeated)
   .option('--as <user>', "the user or client that asks (default: each key's first user here)")
-  .addOption(
-    new Option(
-      '--approval-timeout <time>',
-      'how long to wait for operators; 100s at most to log in',
-    )
-      .argParser(waitOf)
-      .default(longestLoginWaitMs, '100s'),
+  .option(
+    '--approval-timeout <time>',
+    'how long to wait for operators; 100s at most to log in (default: 7d to sign a file or commit, else 100s)',
+    waitOf,
   )
   .option('--notify <program>', 'also pass each refusal and wait to this, such as notify-send')
+  .addOption(reasonOption())
   .action(async ([program, ...args]: string[], given: Options) => {
     if (program === undefined && given.socket === undefined) {
       throw new HushbusError('give --socket PATH, or a command after --', 'usage');
@@ -60,13 +65,16 @@ export const agent = command('agent', {
     };
     if (given.as === undefined) localActors(given.dir, ['user', 'client']);
     else given.dir.requireActor(given.as);
+    for (const file of given.certificate ?? []) readCertificates(file);
     for (const name of given.key ?? []) await requireSshKey(options, name);
 
     const stopped = program === undefined && stopRequested();
     const path = resolve(given.socket ?? temporarySocket());
     process.prependListener('exit', await startAgent(path, options));
     if (program !== undefined) {
-      process.exit(await runChild(program, args, { ...process.env, SSH_AUTH_SOCK: path }));
+      const status = await runChild(program, args, { ...process.env, SSH_AUTH_SOCK: path });
+      await given.dir.inProcess?.stop();
+      process.exit(status);
     }
 
     await output(`SSH_AUTH_SOCK=${path}\n`);
@@ -82,7 +90,7 @@ export const agent = command('agent', {
 
 async function requireSshKey(options: UseOptions, name: string): Promise<void> {
   const { purpose } = (await usableKey(options, name)).listing;
-  if (isForSigning(purpose)) return;
+  if (isOffered({ purpose }, 'ssh-agent')) return;
   throw new HushbusError(`${quoted(name)} is for ${purpose}, not for SSH`, 'usage');
 }
 
@@ -100,7 +108,8 @@ function tellerFor(notifier: string | undefined): (text: string) => void {
     say(line);
     if (notifier === undefined || running >= maxNotifiers) return;
     running++;
-    execFile(notifier, [printable(line)], { timeout: notifierTimeoutMs }, (error) => {
+    const options = { timeout: notifierTimeoutMs, env: withoutToken(process.env) };
+    execFile(notifier, [printable(line)], options, (error) => {
       running--;
       if (error && !error.killed) say(`hushbus: ${quoted(notifier)} failed (${codeOf(error)})`);
     });

@@ -1,20 +1,28 @@
 import { statSync } from 'node:fs';
 import type { VerdictWords } from '../../actors/dashboard/view.ts';
-import type { FileVerdict } from '../../api/audit/audit-file.ts';
-import { readLog } from '../../api/log.ts';
-import type { Caller } from '../../api/requests.ts';
-import type { AuditOptions } from '../../domain/deployment/audit.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { readShownFile } from '../../api/keys/shown-file.ts';
+import type { FileVerdict } from '../../api/offline/audit/audit-file.ts';
+import { readLog } from '../../api/offline/log.ts';
+import { native } from '../../domain/crypto/native.ts';
 import type { State } from '../../domain/deployment/state.ts';
-import { Story, type StoryLine, summaryOf } from '../../domain/deployment/story.ts';
 import { HushbusError } from '../../domain/errors.ts';
+import type { AuditOptions } from '../../domain/report/audit.ts';
+import { Narrowing, type Question } from '../../domain/report/narrowing.ts';
+import { Story, type StoryLine, summaryOf } from '../../domain/report/story.ts';
 import { counted, listed, quoted } from '../../domain/text.ts';
 import { command, wholeNumber } from '../command.ts';
-import { openDestination } from '../destination.ts';
-import { json, moment, table } from '../format.ts';
-import { keyRow } from '../key-text.ts';
-import { output, progress } from '../terminal.ts';
+import { openDestination } from '../output/destination.ts';
+import { describeLostEnd, describeUnread, json, moment, table } from '../output/format.ts';
+import { keyRow } from '../output/key-text.ts';
+import { output, progress, say } from '../terminal.ts';
+import { sinceOption } from '../time-options.ts';
 
-type Options = Caller & AuditOptions & { json?: true; html?: string };
+interface Options extends Caller, AuditOptions, Omit<Question, 'file'> {
+  readonly file?: string;
+  readonly json?: true;
+  readonly html?: string;
+}
 
 /** After damage, or under a flood of junk, nearly every record is refused. */
 const maxRefusalsShown = 50;
@@ -23,12 +31,22 @@ export const audit = command('audit', {
   summary: 'replay the live log or a file with no key; exits 1 unless it is clean',
   examples: [
     'hushbus audit',
+    'hushbus audit --actor carol --since 3d',
+    'hushbus audit --file release.tar.gz',
     'hushbus audit audit.log --expect 214:9f2c...',
     'hushbus audit audit.log --until 40',
+    'hushbus audit /srv/archive .hushbus/actors/client-1',
     'hushbus audit audit.log --html report.html',
   ],
 })
-  .argument('[file]', 'an export; it needs no server, folder or key')
+  .argument(
+    '[file...]',
+    "an export, or an archive and a client's folder; they need no server or key",
+  )
+  .addOption(sinceOption())
+  .option('--actor <name>', "only what this member, or this client's operator, did")
+  .option('--name <name>', 'only what was done to this secret, key, member, @group or prefix/')
+  .option('--file <file>', 'only who signed or opened this file (- for standard input)')
   .option('--json', 'print JSON')
   .option(
     '--until <n>',
@@ -37,37 +55,42 @@ export const audit = command('audit', {
   )
   .option('--expect <checkpoint>', 'require the log to contain what an earlier audit saw')
   .option('--html <file>', 'also write a report that any browser opens')
-  .action(async (file: string | undefined, options: Options) => {
+  .action(async (files: string[], options: Options) => {
     const report =
-      options.html === undefined ? undefined : await startReport(options.html, file, options);
+      options.html === undefined ? undefined : await startReport(options.html, files[0], options);
     const show = report?.destination.isStandardOutput ? async () => {} : output;
 
     // The story is printed as it is read, so memory does not grow with the log.
     const story = new Story();
+    const file = options.file === undefined ? undefined : await readShownFile(options.file);
+    const narrowing = new Narrowing(native, { ...options, file });
     let told = 0;
     let refusals = 0;
     const print = (line: StoryLine) => {
-      if (!options.json) return lineText(line);
-      return `${told++ === 0 ? '{"story":[\n' : ','}${json(line)}`;
+      const start = told++ === 0 ? '{"story":[\n' : ',';
+      return options.json ? start + json(line) : lineText(line);
     };
 
-    const verdict = await readLog(file, options, (entry, _, state) => {
+    const verdict = await readLog(files, options, (entry, _, state) => {
       report?.page.add(entry, state);
       if (entry.position % 2000 === 0) progress(`checking event ${entry.position}`);
+      narrowing.notice(entry, state);
       const lines = story
         .take(entry, state)
+        .filter(narrowing.keeps)
         .filter(({ kind }) => kind !== 'refused' || options.json || ++refusals <= maxRefusalsShown);
       return lines.length > 0 ? show(lines.map(print).join('')) : undefined;
     });
 
     const lastLines = story.finish();
-    await show(lastLines.map(print).join(''));
+    await show(lastLines.filter(narrowing.keeps).map(print).join(''));
     const words = wordsFor(verdict, story);
     const { state, ...rest } = verdict;
-    const closing = json({ ...rest, state: state && summaryOf(state) }).slice(1);
-    await show(
-      options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : verdictText(verdict, words),
-    );
+    const leftOut = narrowing.isNarrow ? narrowing.leftOut : undefined;
+    const closing = json({ ...rest, leftOut, state: state && summaryOf(state) }).slice(1);
+    const ending = verdictText(verdict, words, narrowing.isNarrow);
+    await show(options.json ? `${told === 0 ? '{"story":[' : ''}],${closing}` : ending);
+    if (narrowing.isNarrow) for (const note of notesOn(narrowing, options, told, state)) say(note);
     // No event settles these, so the report's timeline cannot show them.
     const notes = [...words.notes, ...lastLines.map(({ text }) => `${text}.`)];
     report?.destination.write(report.page.html({ ...words, notes }));
@@ -101,15 +124,37 @@ function lineText({ position, time, kind, level, text }: StoryLine): string {
   return `${String(position).padStart(6)}  ${time ? moment(time) : ' '.repeat(20)}  ${mark}${text}\n`;
 }
 
-function verdictText({ state, events, damage }: FileVerdict, words: VerdictWords): string {
+/** Why a narrowed story may have less in it than its reader expects. */
+function notesOn(narrowing: Narrowing, { actor, file }: Options, told: number, state?: State) {
+  const { withoutDetails: unbound, unconfirmedDates: doubtful } = narrowing.leftOut;
+  const notes = [
+    told === 0 && 'No line of the story matches.',
+    actor !== undefined && !state?.roster.has(actor) && `The log has no member ${quoted(actor)}.`,
+    unbound > 0 &&
+      `The log does not say which file ${counted(unbound, 'other use')} of a key ${unbound === 1 ? 'was' : 'were'} for, as before level 3.`,
+    doubtful > 0 &&
+      `Just before that time, the log has ${counted(doubtful, 'more line')} whose date is only its sender's word. Give an earlier --since, or none, to see ${doubtful === 1 ? 'it' : 'them'}.`,
+    file !== undefined && 'A user can blind what it asks to decrypt. Such a use matches no file.',
+  ];
+  return notes.filter((note) => typeof note === 'string');
+}
+
+/** The state would bury the answer to a narrow question. */
+function verdictText(verdict: FileVerdict, words: VerdictWords, isNarrow: boolean): string {
+  const { state, events, damage } = verdict;
   const { notes, headline, checkpoint } = words;
   const lines = [...notes, headline, checkpoint].filter(Boolean);
-  return `${state && !damage ? stateText(state, events) : ''}\n${lines.join('\n')}\n`;
+  return `${state && !damage && !isNarrow ? stateText(state, events) : ''}\n${lines.join('\n')}\n`;
 }
 
 function wordsFor(verdict: FileVerdict, { certificates }: Story): VerdictWords {
   const { clean, events, covered, refused, damage, alarms, checkpoint, unsealed, junk, halt } =
     verdict;
+  // A log that lacks its end is not damaged for ending before an expected checkpoint.
+  if (verdict.heldOnlyBy && (!damage || damage.position > events)) {
+    const headline = `NOT FINISHED: ${describeLostEnd(verdict.heldOnlyBy)}`;
+    return { clean, headline, notes: alarms.map((alarm) => `ALARM: ${alarm}.`) };
+  }
   if (damage) {
     const headline = `DAMAGED. The first bad event is ${damage.position}: ${damage.cause}.`;
     return { clean, headline, notes: [], doubtfulFrom: damage.position };
@@ -118,9 +163,12 @@ function wordsFor(verdict: FileVerdict, { certificates }: Story): VerdictWords {
   if (halt) return { clean, headline: `NOT FINISHED: ${halt}.`, notes: [] };
 
   const { issued, doubtful } = certificates;
+  const { unread, snapshots = 0 } = verdict;
   const notes = [
+    unread && describeUnread(unread),
+    snapshots > 0 && `${counted(snapshots, 'certified snapshot')} made again from the events.`,
     issued + doubtful > 0 &&
-      `${counted(issued, 'certificate')} issued${doubtful > 0 ? `, and ${doubtful} more that may have been` : ''}.`,
+      `In all, ${counted(issued, 'certificate')} issued${doubtful > 0 ? `, and ${doubtful} more that may have been` : ''}.`,
     junk > 0 &&
       `The bus also holds ${counted(junk, 'record')} of junk, which is no part of the log.`,
     refused > 0 &&
@@ -135,7 +183,7 @@ function wordsFor(verdict: FileVerdict, { certificates }: Story): VerdictWords {
     headline:
       alarms.length > 0
         ? `NOT CLEAN: the ${counted(events, 'event')} are intact, but an alarm stands.`
-        : `Clean: ${counted(events, 'event')}, with every signature, chain and commitment checked.`,
+        : `Clean: ${counted(events - (unread ? unread.to - unread.from + 1 : 0), 'event')}, with every signature, chain and commitment checked.`,
     notes: notes.filter((note) => typeof note === 'string'),
     checkpoint: `Checkpoint to keep for --expect: ${checkpoint}`,
   };

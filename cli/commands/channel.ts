@@ -1,11 +1,11 @@
 import { Command, InvalidArgumentError } from 'commander';
-import type { Endpoint } from '../../actors/transport/channel/tunnel.ts';
+import type { TcpAddress } from '../../actors/transport/channel/tunnel.ts';
 import { parseAddress } from '../../config/address.ts';
 import type { TunnelOptions } from '../channel/options.ts';
 import { command, repeated, wholeNumber } from '../command.ts';
 
 /** A TCP address, or a service on the bus with its `bus:`. */
-type Place = Endpoint | string;
+type Place = TcpAddress | string;
 
 const overBus = () => import('../channel/over-bus.ts');
 const overTcp = () => import('../channel/over-tcp.ts');
@@ -28,7 +28,7 @@ const listen = command('listen', {
     repeated,
   )
   .option('--as <actor>', 'on the bus, the actor that listens (default: the first user here)')
-  .action(async (place: Place, options: TunnelOptions & { to: Endpoint }) => {
+  .action(async (place: Place, options: TunnelOptions & { to: TcpAddress }) => {
     if (typeof place === 'string') await (await overBus()).listenOnBus(place, options.to, options);
     else await (await overTcp()).listenOnTcp(place, options.to, options);
   });
@@ -78,7 +78,7 @@ function placeOf(text: string): Place {
   );
 }
 
-function targetOf(text: string): Endpoint {
+function targetOf(text: string): TcpAddress {
   const address = parseAddress(text);
   if (address) return address;
   throw new InvalidArgumentError('Give HOST:PORT.');

@@ -1,5 +1,5 @@
-import type { Caller } from '../../api/requests.ts';
-import { drill } from '../../api/status.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { drill } from '../../api/calling/status.ts';
 import { counted } from '../../domain/text.ts';
 import { command } from '../command.ts';
 import { say } from '../terminal.ts';

@@ -2,18 +2,18 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Caller } from '../../api/requests.ts';
-import { freePort } from '../../bus/server.ts';
-import { obtainServer } from '../../bus/server-binary.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
+import { freePort } from '../../bus/server/process.ts';
 import { Folder } from '../../config/folder.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { counted } from '../../domain/text.ts';
 import { command } from '../command.ts';
-import { cascadeFlags, fetchTogether } from '../demo/cascade.ts';
+import { demoCascadeFlags, fetchTogether } from '../demo/cascade.ts';
 import { decryptInShares } from '../demo/key.ts';
 import { Tour } from '../demo/tour.ts';
-import { readSecret } from '../secret-input.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { readSecret } from '../input/secret-input.ts';
+import { stopRequested } from '../process/stop-signals.ts';
 import { output, say } from '../terminal.ts';
 
 export const demo = command('demo', {
@@ -54,7 +54,7 @@ async function start(tour: Tour): Promise<void> {
   await Promise.race([obtainServer({ spareCache, report: say }), interrupted]);
 
   await tour.heading('Every actor is a process of its own, with only its own keys');
-  await tour.show(['init', '--nats-port', String(await freePort()), ...cascadeFlags]);
+  await tour.show(['init', '--nats-port', String(await freePort()), ...demoCascadeFlags]);
   await tour.up();
 }
 

@@ -1,11 +1,12 @@
-import { compareCopies } from '../../api/fork/compare.ts';
-import { type Kept, keepSide } from '../../api/fork/keep.ts';
-import type { Caller } from '../../api/requests.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { compareCopies } from '../../api/offline/fork/compare.ts';
+import { type Kept, keepSide } from '../../api/offline/fork/keep.ts';
+import { mattersInFork } from '../../domain/deployment/outcome-kinds.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { listed } from '../../domain/text.ts';
 import { command } from '../command.ts';
-import { forkText } from '../fork-text.ts';
-import { json } from '../format.ts';
+import { forkText } from '../output/fork-text.ts';
+import { json } from '../output/format.ts';
 import { output, progress, say } from '../terminal.ts';
 
 interface Options extends Caller {
@@ -60,7 +61,7 @@ function tell({ side, moves, savedShares, bus }: Kept): void {
   );
   say('Once every machine has done this, start all the actors together.');
   if (side.keyless.length > 0) say(`Then run \`hushbus admit\` for ${listed(side.keyless)}.`);
-  if (side.lostDeeds.some(({ kind }) => ['enacted', 'frozen', 'withdrawn'].includes(kind))) {
+  if (side.lostDeeds.some(({ kind }) => mattersInFork(kind) === 'redo')) {
     say('Warning: changes that only another side made are undone. Make them again.');
   }
 }

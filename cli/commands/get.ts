@@ -1,11 +1,18 @@
-import type { ReadOptions } from '../../api/secrets.ts';
-import { prepareRecovery } from '../../api/secrets.ts';
+import type { ReadOptions } from '../../api/secrets/secrets.ts';
+import { prepareRecovery } from '../../api/secrets/secrets.ts';
 import { asBuffer } from '../../domain/bytes.ts';
-import type { SecretListing } from '../../domain/deployment/listings.ts';
 import { HushbusError } from '../../domain/errors.ts';
+import type { SecretListing } from '../../domain/report/listings.ts';
 import { isHarmless, listed, quoted } from '../../domain/text.ts';
-import { command, proposeOption, waitOf, waitOption } from '../command.ts';
-import { openDestination } from '../destination.ts';
+import {
+  command,
+  proposeOption,
+  reasonOption,
+  waitOf,
+  waitOption,
+  wholeNumber,
+} from '../command.ts';
+import { openDestination } from '../output/destination.ts';
 import { say } from '../terminal.ts';
 
 export const get = command('get', {
@@ -15,8 +22,14 @@ export const get = command('get', {
   .argument('<name>')
   .option('-o, --output <file>', 'write it to this private file; - is standard output')
   .option('--as <reader>', 'the user or client that asks (default: its first reader here)')
+  .option(
+    '--revision <number>',
+    'an old revision: see `hushbus history`',
+    wholeNumber(1, Number.MAX_SAFE_INTEGER),
+  )
   .option('--via-cascade', 'reach the clients through the mixes')
   .addOption(waitOption())
+  .addOption(reasonOption())
   .addOption(proposeOption())
   .action(async (given: string, options: ReadOptions & { output?: string }, self) => {
     const { secret, recover } = await prepareRecovery({ ...options, waitMs: waitOf(self) }, given);

@@ -1,4 +1,4 @@
-import { becomeHost, busToken, type HostOptions } from '../../api/joining/move.ts';
+import { becomeHost, busToken, type HostOptions } from '../../api/membership/move-bus.ts';
 import type { Address } from '../../config/address.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { command } from '../command.ts';

@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { usualHeadcount, usualThreshold } from '../../api/founding.ts';
-import type { InitOptions } from '../../api/init.ts';
-import { initDeployment } from '../../api/init.ts';
-import { inviteFounders } from '../../api/joining/invite.ts';
+import type { InitOptions } from '../../api/hosting/init.ts';
+import { initDeployment } from '../../api/hosting/init.ts';
+import { inviteFounders } from '../../api/hosting/invite.ts';
+import { usualHeadcount, usualThreshold } from '../../api/membership/founding.ts';
 import { parseAddress, parseServerUrl } from '../../config/address.ts';
 import { rangeExample } from '../../config/cascade.ts';
 import { isRange } from '../../domain/cascade/proxy/exit-policy.ts';
@@ -65,6 +65,12 @@ export const init = command('init', {
   .option(
     '--invite <name...>',
     'with --host: who joins by token, as NAME, NAME:ROLE or NAME:operator:CLIENT',
+  )
+  .addOption(
+    new Option(
+      '--operator-ssh-key <file...>',
+      "the operators' SSH keys, for client-1, client-2 and so on",
+    ).conflicts(['host', 'card']),
   )
   .addOption(listenOption())
   .addOption(tokenLifeOption())

@@ -1,12 +1,12 @@
 import { statSync } from 'node:fs';
-import { joinDeployment } from '../../api/join.ts';
-import { type JoinOptions, joinByToken } from '../../api/joining/join.ts';
-import { followHost } from '../../api/joining/move.ts';
+import { joinDeployment } from '../../api/membership/join-by-card.ts';
+import { type JoinOptions, joinByToken } from '../../api/membership/join-by-token.ts';
+import { followHost } from '../../api/membership/move-bus.ts';
 import { mentionsToken, parseToken } from '../../config/token.ts';
 import { unlessRefused } from '../../domain/crypto/provider.ts';
 import { HushbusError } from '../../domain/errors.ts';
-import { command } from '../command.ts';
-import { readPasted } from '../token-input.ts';
+import { command, sshKeyOption } from '../command.ts';
+import { readPasted } from '../input/token-input.ts';
 
 export const join = command('join', {
   summary: 'tie this machine to a deployment, by a token or by an invitation file',
@@ -23,6 +23,7 @@ export const join = command('join', {
   )
   .option('--id <id>', "with a file: the deployment's id, from its founder by another way")
   .option('--operator-key <file>', "with a token: where to make the operator's key")
+  .addOption(sshKeyOption())
   .action(async (words: string[], options: JoinOptions & { id?: string }) => {
     const [first = '-', ...rest] = words;
     const isFile = rest.length === 0 && unlessRefused(() => statSync(first)) !== undefined;

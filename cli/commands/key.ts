@@ -1,91 +1,31 @@
-import { Command, InvalidArgumentError, Option } from 'commander';
-import { identityFile } from '../../api/age/identities.ts';
+import { Command } from 'commander';
+import type { Caller } from '../../api/calling/requests.ts';
+import { identityFile } from '../../api/gateways/age/identities.ts';
+import type { ProposingOptions } from '../../api/governance/proposals.ts';
+import { type EditOptions, readerNames } from '../../api/governance/rights.ts';
 import {
   changeKeyPolicy,
   changeKeyUsers,
   deleteKey,
   findKey,
   keysOf,
-  makeKey,
-} from '../../api/keys.ts';
-import type { ProposingOptions } from '../../api/proposals.ts';
-import type { Caller } from '../../api/requests.ts';
-import { readerNames } from '../../api/rights.ts';
-import { parseDuration } from '../../config/duration.ts';
+} from '../../api/keys/keys.ts';
 import { HushbusError } from '../../domain/errors.ts';
-import type { KeyListing } from '../../domain/keys/listing.ts';
-import { type Purpose, purposes } from '../../domain/sharing/key-terms.ts';
 import { quoted } from '../../domain/text.ts';
-import { command, proposeOption, repeated } from '../command.ts';
-import { json, table } from '../format.ts';
-import { keyRow } from '../key-text.ts';
+import { command, jsonOption, proposeOption, reasonOption, repeated } from '../command.ts';
+import { json, table } from '../output/format.ts';
+import { keyRow } from '../output/key-text.ts';
 import { output, say } from '../terminal.ts';
+import { sayEnds, withExpiringAdd } from '../time-options.ts';
+import { certifyingCommands } from './key-certify.ts';
+import { makingCommands, printPublic } from './key-making.ts';
+import { editsIn, type PolicyOptions, policyOptions } from './key-policy-options.ts';
+import { revocationCommands } from './key-revocation.ts';
 
-const usualValidityMs = 24 * 3600_000;
-const longestValidityMs = 100 * 365 * usualValidityMs;
-
-interface TermsOptions extends ProposingOptions {
+interface TermsOptions extends ProposingOptions, PolicyOptions {
   readonly requireApproval?: boolean;
-  readonly principal?: string[];
-  readonly maxValidity?: number;
+  readonly json?: true;
 }
-
-interface NewOptions extends TermsOptions {
-  readonly for: Purpose;
-  readonly user?: string[];
-  readonly host?: true;
-}
-
-const create = command('new', {
-  summary: 'have the clients make a key in shares, and print its public half',
-  examples: [
-    'hushbus key new backups --for age',
-    'hushbus key new staff-ca --for ssh-ca --principal deploy --max-validity 8h > ca.pub',
-  ],
-})
-  .argument('<name>')
-  .addOption(
-    new Option('--for <purpose>', 'all that it will ever do')
-      .choices(purposes)
-      .makeOptionMandatory(),
-  )
-  .option(
-    '--user <name>',
-    'a user, a client or a @group that may use it (default: the first user)',
-    repeated,
-  )
-  .option('--require-approval', 'operators must approve each use')
-  .option('--principal <name>', 'ssh-ca: a name that its certificates may have', repeated)
-  .option(
-    '--max-validity <time>',
-    'ssh-ca: how far ahead a certificate may end (default: 1d)',
-    validityOf,
-  )
-  .option('--host', 'ssh-ca: sign host certificates, in place of user certificates')
-  .action(async (name: string, options: NewOptions) => {
-    const { for: purpose, principal, maxValidity, host, user } = options;
-    if (purpose === 'ssh-ca' && !principal) {
-      throw new HushbusError(
-        'an ssh-ca key needs at least one principal. Pass --principal with an account or host that it may certify.',
-        'usage',
-      );
-    }
-    const hasPolicy = purpose === 'ssh-ca' || principal || maxValidity || host;
-    const policy = {
-      certificates: host ? ('host' as const) : ('user' as const),
-      principals: [...new Set(principal)],
-      maxValidityMs: maxValidity ?? usualValidityMs,
-    };
-    await printPublic(
-      await makeKey(options, {
-        name,
-        purpose,
-        users: user && readerNames(user),
-        needsApproval: options.requireApproval ?? false,
-        policy: hasPolicy ? policy : undefined,
-      }),
-    );
-  });
 
 const list = command('list', {
   summary: 'name the keys, with their purposes and users',
@@ -100,12 +40,12 @@ const list = command('list', {
   });
 
 const show = command('public', {
-  summary: "print a key's public half: an age recipient, or an SSH public key",
+  summary: "print a key's public half: an age recipient, an SSH public key or a root certificate",
   examples: ['hushbus key public backups'],
 })
   .argument('<name>')
   .action(async (name: string, options: Caller) =>
-    printPublic((await findKey(options, name)).listing),
+    printPublic(options, (await findKey(options, name)).listing),
   );
 
 const identity = command('identity', {
@@ -122,54 +62,59 @@ const users = command('users', {
   .argument('<name>')
   .option('--add <user>', 'a user, a client or a @group', repeated)
   .option('--remove <user>', 'a present user', repeated)
+  .addOption(jsonOption())
+  .addOption(reasonOption())
   .addOption(proposeOption())
-  .action(
-    async (given: string, options: ProposingOptions & { add?: string[]; remove?: string[] }) => {
-      const [add, remove] = [readerNames(options.add), readerNames(options.remove)];
-      if (add.length + remove.length === 0) {
-        return output(`${(await findKey(options, given)).listing.users.join('\n')}\n`);
-      }
-      const name = await changeKeyUsers(options, given, add, remove);
-      if (name) say(`Changed the users of ${quoted(name)}.`);
-    },
-  );
+  .action(async (given: string, options: EditOptions & { json?: true }) => {
+    const [add, remove] = [readerNames(options.add), readerNames(options.remove)];
+    if (add.length + remove.length === 0) {
+      const { name, users, ends } = (await findKey(options, given)).listing;
+      if (options.json) return output(json({ name, users, ends }));
+      await output(`${users.join('\n')}\n`);
+      return sayEnds(ends);
+    }
+    const name = await changeKeyUsers(options, given, add, remove);
+    if (name) say(`Changed the users of ${quoted(name)}.`);
+  });
+withExpiringAdd(users);
 
 const policy = command('policy', {
   summary: "show a key's terms, or change them once the operators approve",
   examples: [
     'hushbus key policy staff-ca',
     'hushbus key policy staff-ca --principal deploy --principal web',
+    'hushbus key policy staff-ca --forbid permit-port-forwarding',
   ],
 })
   .argument('<name>')
   .option('--require-approval', 'operators must approve each use')
   .option('--no-require-approval', 'they need not')
-  .option(
-    '--principal <name>',
-    'ssh-ca: a name in the list that replaces the present one',
-    repeated,
-  )
-  .option('--max-validity <time>', 'ssh-ca: how far ahead a certificate may end', validityOf)
+  .option('--json', 'print the terms as JSON')
   .addOption(proposeOption())
   .action(async (given: string, options: TermsOptions) => {
-    const { requireApproval: needsApproval, principal, maxValidity: maxValidityMs } = options;
-    const wanted = {
-      needsApproval,
-      principals: principal && [...new Set(principal)],
-      maxValidityMs,
-    };
-    if (Object.values(wanted).every((each) => each === undefined)) {
-      return output(table([keyRow((await findKey(options, given)).listing)]));
+    const [needsApproval, edits] = [options.requireApproval, editsIn(options)];
+    if (needsApproval === undefined && !edits) {
+      const { listing } = await findKey(options, given);
+      return output(options.json ? json(listing) : table([keyRow(listing)]));
     }
-    const name = await changeKeyPolicy(options, given, wanted);
+    if (options.json) throw new HushbusError('--json only shows the terms', 'usage');
+    const name = await changeKeyPolicy(options, given, { ...edits, needsApproval });
     if (name) say(`Changed the terms of ${quoted(name)}.`);
   });
+
+for (const option of policyOptions()) policy.addOption(option);
+policy
+  .option('--no-require', 'ssh-ca: require no option or extension')
+  .option('--no-forbid', 'ssh-ca: forbid none')
+  .option('--no-ip-range', 'x509-ca: certify no addresses')
+  .addHelpText('after', '\nEach list that you give takes the place of the present one.');
 
 const destroy = command('delete', {
   summary: 'have the clients erase their shares of a key, once the operators approve',
   examples: ['hushbus key delete backups'],
 })
   .argument('<name>')
+  .addOption(reasonOption())
   .addOption(proposeOption())
   .action(async (given: string, options: ProposingOptions) => {
     const name = await deleteKey(options, given);
@@ -179,17 +124,15 @@ const destroy = command('delete', {
 export const key = new Command('key')
   .description('make and manage keys that are never put together')
   .addHelpText('after', '\nExamples:\n  hushbus key new backups --for age\n  hushbus key list');
-for (const each of [create, list, show, identity, users, policy, destroy]) key.addCommand(each);
-
-async function printPublic({ name, publicKey }: KeyListing): Promise<void> {
-  if (publicKey) return output(`${publicKey}\n`);
-  throw new HushbusError(
-    `too few clients have yet proved their shares of ${quoted(name)}. See \`hushbus status\`.`,
-  );
-}
-
-function validityOf(text: string): number {
-  const ms = parseDuration(text);
-  if (ms !== undefined && ms >= 1000 && ms <= longestValidityMs) return ms;
-  throw new InvalidArgumentError('Give a time such as 30m, 8h or 52w, from a second to 100 years.');
-}
+for (const each of [
+  ...makingCommands,
+  list,
+  show,
+  identity,
+  users,
+  policy,
+  ...certifyingCommands,
+  ...revocationCommands,
+  destroy,
+])
+  key.addCommand(each);

@@ -1,5 +1,5 @@
-import { rewriteServerConfigs } from '../../api/enrol.ts';
-import type { Caller } from '../../api/requests.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { rewriteServerConfigs } from '../../api/membership/enrol.ts';
 import { command } from '../command.ts';
 import { output } from '../terminal.ts';
 

@@ -1,8 +1,8 @@
-import type { PutOptions } from '../../api/secrets.ts';
-import { putSecret } from '../../api/secrets.ts';
+import type { PutOptions } from '../../api/secrets/secrets.ts';
+import { putSecret } from '../../api/secrets/secrets.ts';
 import { HushbusError } from '../../domain/errors.ts';
-import { command, proposeOption, repeated } from '../command.ts';
-import { readSecret } from '../secret-input.ts';
+import { command, proposeOption, reasonOption, repeated } from '../command.ts';
+import { readSecret } from '../input/secret-input.ts';
 
 export const put = command('put', {
   summary: 'deal a secret to the clients, from a file or standard input',
@@ -19,8 +19,12 @@ export const put = command('put', {
     repeated,
   )
   .option('--require-approval', 'make each recovery wait for the operators')
-  .option('--replace', 'replace a secret of this name, once the operators approve')
+  .option(
+    '--replace',
+    'replace a secret of this name. Outside a prefix, the operators must approve',
+  )
   .option('--allow-empty', 'let --replace put nothing in the place of a secret')
+  .addOption(reasonOption())
   .addOption(proposeOption())
   .action(async (name: string, file: string | undefined, options: PutOptions) => {
     options.dir.requireDeployment();

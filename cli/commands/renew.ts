@@ -1,5 +1,5 @@
-import type { Caller } from '../../api/requests.ts';
-import { renewShares } from '../../api/secrets.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { renewShares } from '../../api/secrets/secrets.ts';
 import { command } from '../command.ts';
 import { say } from '../terminal.ts';
 

@@ -1,4 +1,4 @@
-import { makeRescueKey } from '../../api/rescue/pieces.ts';
+import { makeRescueKey } from '../../api/offline/rescue/pieces.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { command } from '../command.ts';
 import { output, say } from '../terminal.ts';

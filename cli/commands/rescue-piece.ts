@@ -1,11 +1,11 @@
-import type { Caller } from '../../api/requests.ts';
-import { makePiece } from '../../api/rescue/pieces.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { makePiece } from '../../api/offline/rescue/pieces.ts';
+import { describeDealing } from '../../domain/deployment/rescue.ts';
 import { HushbusError } from '../../domain/errors.ts';
-import { positionOf } from '../../domain/log/ids.ts';
 import { quoted } from '../../domain/text.ts';
 import { command } from '../command.ts';
-import { openDestination } from '../destination.ts';
-import { dealtOption } from '../rescue-options.ts';
+import { openDestination } from '../output/destination.ts';
+import { dealtOption, revisionOption } from '../rescue-options.ts';
 import { progress, say } from '../terminal.ts';
 
 interface Options extends Caller {
@@ -13,6 +13,7 @@ interface Options extends Caller {
   readonly output?: string;
   readonly fingerprint?: string;
   readonly dealt?: number;
+  readonly revision?: number;
   readonly withoutLog?: true;
   readonly allowUnrecorded?: true;
 }
@@ -28,6 +29,7 @@ export const rescuePiece = command('rescue-piece', {
   .option('--fingerprint <digits>', 'refuse unless the key has this fingerprint')
   .option('-o, --output <file>', 'write it to this file; - is standard output')
   .addOption(dealtOption())
+  .addOption(revisionOption())
   .option('--without-log', 'leave the log out, if the rescuer has one that is as long')
   .option('--allow-unrecorded', 'go on even if no note for the log can be left in the folder')
   .action(async (name: string, folder: string, logs: string[], options: Options) => {
@@ -40,7 +42,7 @@ export const rescuePiece = command('rescue-piece', {
     const made = await makePiece({ ...options, name, folder, logs, progress }, destination.write);
     for (const warning of made.warnings) say(`Warning: ${warning}`);
     say(
-      `Sealed ${made.client}'s share of ${quoted(made.name)}, ${made.isKey ? 'made' : 'dealt'} at event ${positionOf(made.id)}, to the key ${made.fingerprint}.`,
+      `Sealed ${made.client}'s share of ${quoted(made.name)}, ${describeDealing(made)}, to the key ${made.fingerprint}.`,
     );
     if (options.fingerprint === undefined) {
       say('Before you send it, have the rescuer tell you that fingerprint by another route.');

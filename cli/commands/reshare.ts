@@ -1,7 +1,14 @@
-import type { ReshareOptions } from '../../api/members.ts';
-import { reshareSecrets } from '../../api/members.ts';
+import type { ReshareOptions } from '../../api/membership/members.ts';
+import { reshareSecrets } from '../../api/membership/members.ts';
 import { maxClients } from '../../domain/sharing/committee.ts';
-import { command, proposeOption, repeated, wholeNumber } from '../command.ts';
+import {
+  command,
+  proposeOption,
+  reasonOption,
+  repeated,
+  sshKeyOption,
+  wholeNumber,
+} from '../command.ts';
 import { say } from '../terminal.ts';
 
 export const reshare = command('reshare', {
@@ -16,6 +23,8 @@ export const reshare = command('reshare', {
   .option('--add <name>', 'a new client', repeated)
   .option('--remove <name>', 'a present client', repeated)
   .option('--card <file>', 'the card of a new client on another machine', repeated)
+  .addOption(reasonOption())
+  .addOption(sshKeyOption())
   .addOption(proposeOption())
   .action(async (options: ReshareOptions) => {
     const done = await reshareSecrets(options);

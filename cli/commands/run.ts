@@ -1,12 +1,12 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { isSupervised } from '../../actors/host/supervisor/actor-process.ts';
-import type { Caller } from '../../api/requests.ts';
-import { runActor } from '../../api/run.ts';
-import { type Address, parseAddress } from '../../config/address.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { runActor } from '../../api/calling/run.ts';
+import { type Address, parseListenAddress } from '../../config/address.ts';
 import { becomeOwner } from '../../config/owner.ts';
 import { command } from '../command.ts';
 import { mainScript } from '../main-script.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { stopRequested } from '../process/stop-signals.ts';
 import { say } from '../terminal.ts';
 
 export const run = command('run', {
@@ -38,7 +38,7 @@ export const run = command('run', {
   });
 
 function listenAddress(text: string): Address {
-  const address = parseAddress(/^\d+$/.test(text) ? `127.0.0.1:${text}` : text);
+  const address = parseListenAddress(text);
   if (!address) throw new InvalidArgumentError('Write it as PORT or HOST:PORT.');
   return address;
 }

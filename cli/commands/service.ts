@@ -1,5 +1,5 @@
-import type { Caller } from '../../api/requests.ts';
-import { serviceUnit } from '../../api/service.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { serviceUnit } from '../../api/hosting/service.ts';
 import { command } from '../command.ts';
 import { mainScript } from '../main-script.ts';
 import { output } from '../terminal.ts';

@@ -1,7 +1,7 @@
-import type { Caller } from '../../api/requests.ts';
-import { folderStatus } from '../../api/status.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { folderStatus } from '../../api/calling/status.ts';
 import { command } from '../command.ts';
-import { json } from '../format.ts';
+import { json } from '../output/format.ts';
 import { output } from '../terminal.ts';
 
 export const status = command('status', {
@@ -15,7 +15,7 @@ export const status = command('status', {
     if (!healthy) process.exitCode = 1;
     if (options.json) return output(json(report));
 
-    const { statusText } = await import('../status-text.ts');
+    const { statusText } = await import('../output/status-text.ts');
     await output(
       statusText(report, proxies) + (dashboardUrl ? `Dashboard: ${dashboardUrl}\n` : ''),
     );

@@ -1,13 +1,13 @@
 import { Option } from 'commander';
-import { usersHere } from '../../api/key-use.ts';
-import type { Caller } from '../../api/requests.ts';
-import { transitEngine } from '../../api/transit/engine.ts';
-import { rescuedEngine } from '../../api/transit/rescued.ts';
-import { serveTransit } from '../../api/transit/server.ts';
-import { loadToken } from '../../api/transit/token.ts';
-import { command, wholeNumber } from '../command.ts';
-import { stopRequested } from '../stop-signals.ts';
-import { say } from '../terminal.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { transitEngine } from '../../api/gateways/transit/engine.ts';
+import { rescuedEngine } from '../../api/gateways/transit/rescued.ts';
+import { serveTransit } from '../../api/gateways/transit/server.ts';
+import { loadToken } from '../../api/gateways/transit/token.ts';
+import { usersHere } from '../../api/keys/key-use.ts';
+import { command, reasonOption, wholeNumber } from '../command.ts';
+import { stopRequested } from '../process/stop-signals.ts';
+import { say, sayingOnceInAWhile } from '../terminal.ts';
 
 interface Options extends Caller {
   readonly port: number;
@@ -15,9 +15,6 @@ interface Options extends Caller {
   readonly as?: string;
   readonly identity?: string;
 }
-
-/** Vault tries again every few seconds, for as long as it takes. */
-const repeatAfterMs = 60_000;
 
 export const transit = command('transit', {
   summary: "serve Vault's transit API on loopback, so that Vault unseals itself",
@@ -29,23 +26,20 @@ export const transit = command('transit', {
   .requiredOption('--token-file <file>', 'the token that callers must show; made if it is missing')
   .option('--as <name>', "the user or client that asks (default: each key's first user here)")
   .addOption(
-    new Option('--identity <file>', 'serve this key from `rescue`, with no deployment').conflicts(
-      'as',
-    ),
+    new Option(
+      '--identity <file>',
+      'serve the keys in this file from `rescue`, with no deployment',
+    ).conflicts('as'),
   )
+  .addOption(reasonOption())
   .action(async (options: Options) => {
     const stopping = stopRequested();
     const engine = await engineFor(options);
     const { token, isNew } = loadToken(options.tokenFile);
     if (isNew) say(`Wrote a new token to ${options.tokenFile}.`);
 
-    let last = { cause: '', at: 0 };
-    function unavailable(cause: string): void {
-      if (cause === last.cause && performance.now() < last.at + repeatAfterMs) return;
-      last = { cause, at: performance.now() };
-      say(`Answered 503: ${cause}`);
-    }
-
+    const note = sayingOnceInAWhile();
+    const unavailable = (cause: string) => note(`Answered 503: ${cause}`);
     const server = await serveTransit(engine, { port: options.port, token, unavailable });
     say(`Vault's transit API is listening on http://127.0.0.1:${server.port}`);
     say(`Stopping, since ${await stopping}.`);
@@ -57,7 +51,7 @@ export const transit = command('transit', {
 function engineFor(options: Options) {
   if (options.identity !== undefined) {
     say('Warning: this process holds the whole key, and no log sees its uses.');
-    return rescuedEngine(options.identity);
+    return rescuedEngine(options.identity, say);
   }
   options.dir.requireDeployment();
   for (const name of usersHere(options)) options.dir.requireActor(name);

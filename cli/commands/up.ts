@@ -1,13 +1,13 @@
-import type { Caller } from '../../api/requests.ts';
-import { dashboardUrlOf, proxiesOf } from '../../api/status.ts';
-import type { Started, UpOptions } from '../../api/up.ts';
-import { runFolder } from '../../api/up.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { dashboardUrlOf, proxiesOf } from '../../api/calling/status.ts';
+import type { Started, UpOptions } from '../../api/hosting/up.ts';
+import { runFolder } from '../../api/hosting/up.ts';
 import { becomeOwner } from '../../config/owner.ts';
 import { counted, listed } from '../../domain/text.ts';
 import { command, repeated } from '../command.ts';
 import { mainScript } from '../main-script.ts';
-import { describeProxy } from '../status-text.ts';
-import { stopRequested } from '../stop-signals.ts';
+import { describeProxy } from '../output/status-text.ts';
+import { stopRequested } from '../process/stop-signals.ts';
 import { output, say } from '../terminal.ts';
 
 export const up = command('up', {

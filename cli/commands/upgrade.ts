@@ -1,8 +1,6 @@
-import { upgradeLevel } from '../../api/members.ts';
-import type { ProposingOptions } from '../../api/proposals.ts';
-import { highestLevel } from '../../domain/log/level.ts';
-import { command, proposeOption, repeated } from '../command.ts';
-import { say } from '../terminal.ts';
+import type { ProposingOptions } from '../../api/governance/proposals.ts';
+import { upgradeLevel } from '../../api/membership/members.ts';
+import { command, proposeOption, reasonOption, repeated } from '../command.ts';
 
 export const upgrade = command('upgrade', {
   summary: "raise the level of the log's rules to this version's, once the operators approve",
@@ -13,9 +11,6 @@ export const upgrade = command('upgrade', {
     'go on without this member, until it runs this version',
     repeated,
   )
+  .addOption(reasonOption())
   .addOption(proposeOption())
-  .action(async (options: ProposingOptions & { leaveBehind?: string[] }) => {
-    const { level, isRaised } = await upgradeLevel(options);
-    if (isRaised) say(`The deployment is now at level ${level}.`);
-    else if (level >= highestLevel) say(`The deployment is already at level ${level}.`);
-  });
+  .action((options: ProposingOptions & { leaveBehind?: string[] }) => upgradeLevel(options));

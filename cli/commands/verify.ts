@@ -1,8 +1,8 @@
-import type { Caller } from '../../api/requests.ts';
-import { verifyShares } from '../../api/status.ts';
+import type { Caller } from '../../api/calling/requests.ts';
+import { verifyShares } from '../../api/calling/status.ts';
 import { command } from '../command.ts';
-import { json } from '../format.ts';
-import { standingText } from '../status-text.ts';
+import { json } from '../output/format.ts';
+import { standingText } from '../output/status-text.ts';
 import { output } from '../terminal.ts';
 
 export const verify = command('verify', {

@@ -5,16 +5,16 @@ import { once } from 'node:events';
 import { createServer, get, request } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
-import type { ProxyStatus } from '../../api/status.ts';
-import { type CascadeStatus, describeCascade } from '../../domain/cascade/status.ts';
+import type { ProxyStatus } from '../../api/calling/status.ts';
 import { HushbusError } from '../../domain/errors.ts';
+import { type CascadeStatus, describeCascade } from '../../domain/report/cascade-status.ts';
 import type { Tour } from './tour.ts';
 
 const users = 3;
 const pageBytes = 4_000_000;
 
 /** The demo's web server is on loopback, which an exit refuses unless told otherwise. */
-export const cascadeFlags = ['--users', String(users), '--exit-allow', '127.0.0.1/32'];
+export const demoCascadeFlags = ['--users', String(users), '--exit-allow', '127.0.0.1/32'];
 
 export async function fetchTogether(tour: Tour): Promise<void> {
   await tour.heading('Several users fetch at once, in cells that the bus cannot tell apart');

@@ -11,7 +11,7 @@ export async function decryptInShares(tour: Tour): Promise<void> {
   await tour.heading('Make a key that no machine ever holds, and decrypt with it');
   const { stdout } = await tour.show(['key', 'new', 'backups', '--for', 'age']);
 
-  const { encryptFile } = await import('../../api/age/files.ts');
+  const { encryptFile } = await import('../../api/gateways/age/files.ts');
   const file = await encryptFile(stdout.toString().trim(), Buffer.from(words));
   await tour.note(
     `Anyone can encrypt to that, as \`age -r\` does. ${quoted(words)} is now an age file of ${counted(file.length, 'byte')}.`,

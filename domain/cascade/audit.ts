@@ -2,10 +2,41 @@
 // either may be the liar.
 
 import { sameBytes } from '../bytes.ts';
-import type { Outcome } from '../log/state.ts';
-import { counted } from '../text.ts';
+import type { Outcome } from '../log/outcome.ts';
 import type { MixRecord } from './state.ts';
 import type { Flow, Summary } from './summary.ts';
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    'mix-changed-count': { actor: string; span: Span };
+    'mix-got-wrong-count': { actor: string; span: Span };
+    /** It carried `cells`, and its channels give `due`. */
+    'mix-count-unexplained': { actor: string; span: Span; cells: number; due: number };
+    'mix-gap': { actor: string; span: Span };
+    'link-disagrees': {
+      earlier: string;
+      later: string;
+      span: Span;
+      differences: readonly Difference[];
+    };
+    'link-unmatched': { actor: string; neighbour: string; span: Span };
+  }
+}
+
+/** The rounds that one summary covers. */
+export type Span = Pick<Summary, 'session' | 'firstRound' | 'rounds'>;
+
+type Direction = 'requests' | 'replies';
+
+/** `counts` are those of the earlier mix and the later. */
+export type Difference =
+  | { readonly kind: 'rounds' | 'channels' }
+  | { readonly kind: 'contents'; readonly flow: Direction }
+  | {
+      readonly kind: 'cells' | 'bytes';
+      readonly flow: Direction;
+      readonly counts: readonly [number, number];
+    };
 
 /** How many summaries a mix may run ahead of its neighbour before the audit warns. */
 const maxLag = 8;
@@ -25,20 +56,18 @@ export function replayChannels(
   const end = firstRound + rounds;
   const ledger = { session, round: end, open: summary.open };
   const findings: Outcome[] = [];
-  const alarm = (text: string) =>
-    findings.push({ kind: 'mix-count', level: 'alarm', text: `${mix} ${text} ${span(summary)}` });
+  const about = { actor: mix, span: spanOf(summary) };
 
   // A mix answers for what it sends. What it receives is a neighbour's doing, unless it lies.
   const { cells } = front.replies;
-  if (back.requests.cells !== cells) alarm('changed the number of cells');
+  if (back.requests.cells !== cells) findings.push({ kind: 'mix-changed-count', ...about });
   else if (front.requests.cells !== cells || back.replies.cells !== cells) {
-    alarm('says that a neighbour sent it the wrong number of cells');
+    findings.push({ kind: 'mix-got-wrong-count', ...about });
   }
 
   const before = firstRound === 0 ? { session, round: 0, open: 0 } : record.ledger;
   if (before?.session !== session || before.round !== firstRound) {
-    const text = `${mix} left out a summary before the one ${span(summary)}`;
-    return { ledger, findings: [...findings, { kind: 'mix-gap', level: 'warning', text }] };
+    return { ledger, findings: [...findings, { kind: 'mix-gap', ...about }] };
   }
 
   let { open } = before;
@@ -49,7 +78,7 @@ export function replayChannels(
     due += (change.established - change.released) * (end - change.round);
   }
   if (open !== summary.open || due !== cells) {
-    alarm(`carried ${counted(cells, 'cell')}, where the channels that it established give ${due},`);
+    findings.push({ kind: 'mix-count-unexplained', ...about, cells, due });
   }
   return { ledger, findings };
 }
@@ -59,17 +88,14 @@ export function compareLink(
   [earlier, sent]: readonly [string, Summary],
   [later, received]: readonly [string, Summary],
 ): Outcome[] {
-  const differences = [
-    sent.rounds === received.rounds ? [] : 'the number of rounds',
-    sent.open === received.open ? [] : 'the open channels',
-    difference('requests', sent.back.requests, received.front.requests),
-    difference('replies', sent.back.replies, received.front.replies),
-  ].flat();
+  const differences: Difference[] = [];
+  if (sent.rounds !== received.rounds) differences.push({ kind: 'rounds' });
+  if (sent.open !== received.open) differences.push({ kind: 'channels' });
+  for (const flow of ['requests', 'replies'] as const) {
+    differences.push(...compareFlow(flow, sent.back[flow], received.front[flow]));
+  }
   if (differences.length === 0) return [];
-
-  const link = `the link from ${earlier} to ${later}`;
-  const text = `the two ends of ${link} disagree about ${differences.join(' and ')} ${span(sent)}`;
-  return [{ kind: 'link-disagrees', level: 'alarm', text }];
+  return [{ kind: 'link-disagrees', earlier, later, differences, span: spanOf(sent) }];
 }
 
 /** A mix cannot escape comparison by saying nothing while the session goes on. */
@@ -83,16 +109,15 @@ export function findUnmatched(
     other.session === old.session && other.firstRound > old.firstRound;
   if (theirs.some((other) => sameRounds(other, old))) return [];
   if (theirs.length === keptSummaries && theirs.every(ahead)) return [];
-  const text = `${neighbour} has no summary to match that of ${mix} ${span(old)}`;
-  return [{ kind: 'link-unmatched', level: 'warning', text }];
+  return [{ kind: 'link-unmatched', actor: mix, neighbour, span: spanOf(old) }];
 }
 
-function difference(what: string, a: Flow, b: Flow): string | [] {
-  if (a.cells !== b.cells) return `the number of ${what} (${a.cells} and ${b.cells})`;
-  if (a.bytes !== b.bytes) return `the size of the ${what} (${a.bytes} and ${b.bytes} bytes)`;
-  return sameBytes(a.digest, b.digest) ? [] : `the contents of the ${what}`;
+function compareFlow(flow: Direction, a: Flow, b: Flow): Difference[] {
+  if (a.cells !== b.cells) return [{ kind: 'cells', flow, counts: [a.cells, b.cells] }];
+  if (a.bytes !== b.bytes) return [{ kind: 'bytes', flow, counts: [a.bytes, b.bytes] }];
+  return sameBytes(a.digest, b.digest) ? [] : [{ kind: 'contents', flow }];
 }
 
-function span({ session, firstRound, rounds }: Summary): string {
-  return `in rounds ${firstRound} to ${firstRound + rounds - 1} of session ${session}`;
+function spanOf({ session, firstRound, rounds }: Summary): Span {
+  return { session, firstRound, rounds };
 }

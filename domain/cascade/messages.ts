@@ -2,7 +2,7 @@ import { concat } from '../bytes.ts';
 import { aeadTagBytes } from '../crypto/provider.ts';
 import type { Fragments } from './fragments.ts';
 import { maxCellBytes, maxMixes, maxPipelineDepth } from './settings.ts';
-import { type Cell, Reader, Writer } from './wire.ts';
+import { type CascadeReader, CascadeWriter, type Cell, parseMessage } from './wire.ts';
 
 /** One round on its way to the exit. A session is an unbroken run of rounds from 0. */
 export interface RequestBatch {
@@ -91,7 +91,7 @@ const kinds = [
 const maxCounter = 2 ** 47;
 
 export function encodeMessage(message: Message): Fragments {
-  const out = new Writer().numbers(kinds.indexOf(message.kind));
+  const out = new CascadeWriter().numbers(kinds.indexOf(message.kind));
   switch (message.kind) {
     case 'request-batch':
       out.numbers(message.session, message.round, Number(message.summarise), message.cellBytes);
@@ -118,15 +118,15 @@ export function encodeMessage(message: Message): Fragments {
 
 /** Undefined if the message is malformed. Cells are views of the fragments. */
 export function decodeMessage(fragments: Fragments): Message | undefined {
-  return Reader.whole(fragments, readMessage);
+  return parseMessage(fragments, readMessage);
 }
 
 /** What the first mix's layer of a reply binds, beside the cell. */
 export function repliesContext(header: RepliesHeader, cohort: number): Uint8Array {
-  return concat(new Writer().numbers(...headerNumbers(header), cohort).pieces);
+  return concat(new CascadeWriter().numbers(...headerNumbers(header), cohort).pieces);
 }
 
-function readMessage(from: Reader): Message | undefined {
+function readMessage(from: CascadeReader): Message | undefined {
   const kind = kinds[from.number()];
   switch (kind) {
     case 'request-batch':
@@ -179,7 +179,7 @@ function readMessage(from: Reader): Message | undefined {
   }
 }
 
-function readCall(from: Reader): Call {
+function readCall(from: CascadeReader): Call {
   return {
     first: from.number(maxCounter),
     count: from.number(maxPipelineDepth),

@@ -7,10 +7,9 @@ import { anyBytes, bytes, count, listOf } from '../log/fields.ts';
 import { type EventContext, type EventOf, late, refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
 import { withEntry } from '../maps.ts';
-import { counted, listed } from '../text.ts';
 import { compareLink, findUnmatched, keptSummaries, replayChannels, sameRounds } from './audit.ts';
 import type { CascadeState } from './state.ts';
-import { type Cascade, type MixRecord, mixNames, nothingOpen } from './state.ts';
+import { type LoggedCascade, type MixRecord, mixNames, nothingOpen } from './state.ts';
 import type { Summary } from './summary.ts';
 
 const rule = rulesOver<CascadeState>();
@@ -29,12 +28,12 @@ const keyAnnounced = rule(
   { key: bytes(hybridKeyBytes), restarted: v.boolean() },
   {
     from: ['mix'],
+    allowance: 'traffic',
     check: (_, { key }) => (isHybridKey(key) ? undefined : refused('the key is malformed')),
     evolve(state, event, { sender, position }) {
       const next = withMix(state, sender.name, { key: { publicKey: event.key, position } });
       return event.restarted ? withCascade(next, { open: nothingOpen }) : next;
     },
-    describe: ({ restarted }) => `${restarted ? 'started, and ' : ''}announced a short-lived key`,
   },
 );
 
@@ -46,16 +45,10 @@ const channelsChanged = rule(
   },
   {
     from: ['mix'],
+    allowance: 'traffic',
     maxBytes: 256 * 1024,
     evolve: (state, { session, changes }, { sender }) =>
       withMix(state, sender.name, { changes: { session, changes } }),
-    describe({ changes }) {
-      const deeds = (['established', 'released'] as const).flatMap((deed) => {
-        const total = changes.reduce((sum, change) => sum + change[deed], 0);
-        return total > 0 ? `${deed} ${counted(total, 'channel')}` : [];
-      });
-      return deeds.length > 0 ? listed(deeds) : 'changed no channel';
-    },
   },
 );
 
@@ -74,13 +67,13 @@ const summarised = rule(
   },
   {
     from: ['mix'],
+    allowance: 'traffic',
     check(state, summary, { name }) {
       const repeated = recordOf(state, name).summaries.some((old) => sameRounds(old, summary));
       return repeated ? late('it has already summarised these rounds') : undefined;
     },
-    evolve: (state, summary, at) => observed(audited(state, summary, at), summary, at),
-    describe: ({ rounds, front }) =>
-      `summarised ${counted(rounds, 'round')}, with ${counted(front.requests.cells, 'cell')} each way`,
+    evolve: (state, { type: _, ...summary }, at) =>
+      observed(audited(state, summary, at), summary, at),
   },
 );
 
@@ -89,10 +82,10 @@ const halted = rule(
   { session: count },
   {
     from: ['mix'],
+    allowance: 'traffic',
     check: (state, _, { name }) =>
       name === mixNames(state)[0] ? undefined : refused('only the first mix ends a session'),
     evolve: (state) => withCascade(state, { open: nothingOpen }),
-    describe: () => 'closed every channel, because a mix or the bus stopped',
   },
 );
 
@@ -154,6 +147,6 @@ function withMix(state: CascadeState, mix: string, change: Partial<MixRecord>): 
   return withCascade(state, { mixes: withEntry(state.cascade.mixes, mix, record) });
 }
 
-function withCascade(state: CascadeState, change: Partial<Cascade>): CascadeState {
+function withCascade(state: CascadeState, change: Partial<LoggedCascade>): CascadeState {
   return { ...state, cascade: { ...state.cascade, ...change } };
 }

@@ -52,7 +52,7 @@ const interactive: CascadeSettings = {
   minReplyLength: 1024,
   maxReplyLength: 512 * 1024,
   floorLength: 4096,
-  maxBatchBytes: 2 * 1024 * 1024,
+  maxBatchBytes: 4 * 1024 * 1024,
   minVolumePerChannel: 1,
   minFilledChannels: 0.9,
   g: 0.9,

@@ -4,11 +4,11 @@ import type { MixKey } from './onion.ts';
 import type { ChannelChange, Cohorts, Summary } from './summary.ts';
 
 export interface CascadeState extends LogState {
-  readonly cascade: Cascade;
+  readonly cascade: LoggedCascade;
 }
 
 /** What the log says about the cascade. */
-export interface Cascade {
+export interface LoggedCascade {
   readonly mixes: ReadonlyMap<string, MixRecord>;
   /** The first mix's word on the channels that are open now. */
   readonly open: { readonly channels: number } & Cohorts;
@@ -37,7 +37,7 @@ interface Sample {
 
 export const nothingOpen = { channels: 0, largest: 0, smallest: 0 };
 
-export const foundedCascade: Cascade = { mixes: new Map(), open: nothingOpen, series: [] };
+export const foundedCascade: LoggedCascade = { mixes: new Map(), open: nothingOpen, series: [] };
 
 export function mixNames(state: CascadeState): string[] {
   return membersIn(state.roster, 'mix').map(({ name }) => name);

@@ -1,6 +1,7 @@
 // The binary encoding of the cascade's messages: numbers, lists and cells.
+
+import { ByteReader, Malformed } from '../byte-reader.ts';
 import type { Fragments } from './fragments.ts';
-import { ByteQueue } from './streams/byte-queue.ts';
 
 /** What a channel contributes to a message, under its id on that link. */
 export interface Cell {
@@ -22,7 +23,7 @@ export function sizeOf([cell]: readonly Cell[]): number {
 export const idBytes = 6;
 
 /** Writes numbers and lists of cells. Every number takes six bytes. */
-export class Writer {
+export class CascadeWriter {
   readonly pieces: Uint8Array[] = [];
 
   numbers(...values: number[]): this {
@@ -48,35 +49,16 @@ export class Writer {
 
 const maxListLength = 8192;
 
-class Malformed extends Error {}
+/** The result of `read`, or undefined unless it used exactly the whole message. */
+export function parseMessage<T>(fragments: Fragments, read: (reader: CascadeReader) => T) {
+  const value = new CascadeReader(fragments).examine(read);
+  return value instanceof Malformed ? undefined : value;
+}
 
-export class Reader {
-  readonly #rest: ByteQueue;
-
-  /** The result of `read`, or undefined unless it used exactly the whole message. */
-  static whole<T>(fragments: Fragments, read: (reader: Reader) => T | undefined): T | undefined {
-    const reader = new Reader(fragments);
-    try {
-      const value = read(reader);
-      return reader.#rest.length === 0 ? value : undefined;
-    } catch (error) {
-      if (error instanceof Malformed) return undefined;
-      throw error;
-    }
-  }
-
-  private constructor(fragments: Fragments) {
-    this.#rest = new ByteQueue(fragments);
-  }
-
-  bytes(count: number): Buffer {
-    if (count > this.#rest.length) throw new Malformed();
-    return this.#rest.take(count);
-  }
-
+export class CascadeReader extends ByteReader {
   number(max = Number.POSITIVE_INFINITY): number {
-    const value = this.bytes(idBytes).readUIntBE(0, idBytes);
-    if (value > max) throw new Malformed();
+    const value = this.uint(idBytes);
+    this.demand(value <= max);
     return value;
   }
 

@@ -1,4 +1,4 @@
-import { HushbusError } from '../errors.ts';
+import { type ChannelErrorCode, HushbusError } from '../errors.ts';
 
 /** RFC 8446, section 6, with the alerts that only earlier versions send. */
 export const alertCodes = {
@@ -46,10 +46,10 @@ export interface Alert {
 /** Why a channel ended badly, or can no longer be used. */
 export class ChannelError extends HushbusError {
   override readonly name = 'ChannelError';
-  readonly code: 'ALERT_SENT' | 'ALERT_RECEIVED' | 'TRUNCATED' | 'TIMEOUT' | 'CLOSED';
+  override readonly code: ChannelErrorCode;
   readonly alert: AlertName | undefined;
 
-  constructor(code: ChannelError['code'], message: string, alert?: AlertName) {
+  constructor(code: ChannelErrorCode, message: string, alert?: AlertName) {
     super(message);
     this.code = code;
     this.alert = alert;

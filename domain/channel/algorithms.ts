@@ -1,14 +1,14 @@
 // All that can be negotiated. Each table is in the default order of preference.
 import type { AeadName, CurveName, HashName, RsaScheme } from '../crypto/provider.ts';
 
-export type Role = 'client' | 'server';
+export type TlsRole = 'client' | 'server';
 export type Version = (typeof versions)[number];
 export type Suite = (typeof suites)[number];
-export type Group = (typeof groups)[number];
+export type NamedGroup = (typeof groups)[number];
 export type Scheme = (typeof schemes)[number];
 export type KeyForm = (typeof keyForms)[number];
 export type KeyKind = Scheme['key'];
-export type AlgorithmName = (Version | Suite | Group | Scheme | KeyForm)['name'];
+export type AlgorithmName = (Version | Suite | NamedGroup | Scheme | KeyForm)['name'];
 
 export const tls13 = { name: 'TLSv1.3', code: 0x0304 } as const;
 export const tls12 = { name: 'TLSv1.2', code: 0x0303 } as const;
@@ -64,7 +64,7 @@ export function codesOf(entries: readonly { code: number }[]): number[] {
   return entries.map((entry) => entry.code);
 }
 
-export function otherRole(role: Role): Role {
+export function otherRole(role: TlsRole): TlsRole {
   return role === 'client' ? 'server' : 'client';
 }
 

@@ -1,12 +1,12 @@
 import { type Alert, type AlertName, ChannelError, refuse } from './alerts.ts';
-import { type Role, tls12, tls13 } from './algorithms.ts';
+import { type TlsRole, tls12, tls13 } from './algorithms.ts';
 import { clientHandshake } from './handshake/client.ts';
-import { Conversation, type Message, type Step } from './handshake/conversation.ts';
+import { Conversation, type HandshakeMessage, type Step } from './handshake/conversation.ts';
 import { clientOffer } from './handshake/mismatch.ts';
 import { serverHandshake } from './handshake/server.ts';
 import type { Established } from './handshake/session.ts';
 import type { Protocols } from './record/layer.ts';
-import type { Settings } from './settings.ts';
+import type { TlsSettings } from './settings.ts';
 import { noBytes } from './wire.ts';
 
 /** How many empty records, warnings, tickets and key updates may come with no data either way. */
@@ -23,7 +23,7 @@ export class Connection implements Protocols {
   readonly #handshake: Step<Established>;
   #idleRecords = 0;
 
-  constructor(settings: Settings, role: Role) {
+  constructor(settings: TlsSettings, role: TlsRole) {
     this.talk = new Conversation(settings, role);
     this.#handshake = (role === 'client' ? clientHandshake : serverHandshake)(this.talk);
     this.#handshake.next();
@@ -109,7 +109,7 @@ export class Connection implements Protocols {
     return this.talk.records.parameters.version;
   }
 
-  #step(message: Message): void {
+  #step(message: HandshakeMessage): void {
     const step = this.#handshake.next(message);
     if (!step.done) return;
     this.established = step.value;
@@ -117,7 +117,7 @@ export class Connection implements Protocols {
   }
 
   /** RFC 5246, section 7.4.1.1: a client ignores it during a handshake. */
-  #isStrayHelloRequest({ type, body }: Message): boolean {
+  #isStrayHelloRequest({ type, body }: HandshakeMessage): boolean {
     const applies = this.talk.role === 'client' && this.#version === tls12.name;
     return applies && type === 'hello_request' && body.length === 0;
   }

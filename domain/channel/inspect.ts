@@ -2,8 +2,8 @@
 import { ChannelError } from './alerts.ts';
 import {
   byCode,
-  type Group,
   hybridGroup,
+  type NamedGroup,
   p256Group,
   type Suite,
   suites,
@@ -11,7 +11,7 @@ import {
   versions,
   x25519Group,
 } from './algorithms.ts';
-import { type Message, MessageReader } from './handshake/conversation.ts';
+import { type HandshakeMessage, MessageReader } from './handshake/conversation.ts';
 import { readCodes, readKeyShare } from './handshake/extensions.ts';
 import {
   isRetry,
@@ -35,15 +35,15 @@ export type FlightSummary =
       readonly kind: 'client-hello';
       readonly versions: Version['name'][];
       readonly suites: Suite['name'][];
-      readonly groups: Group['name'][];
+      readonly groups: NamedGroup['name'][];
       /** The groups for which it sent a key share. */
-      readonly shares: Group['name'][];
+      readonly shares: NamedGroup['name'][];
     }
   | {
       readonly kind: 'server-hello' | 'retry-request';
       readonly version: Version['name'] | undefined;
       readonly suite: Suite['name'] | undefined;
-      readonly group: Group['name'] | undefined;
+      readonly group: NamedGroup['name'] | undefined;
     }
   /** Nothing but protected records. */
   | { readonly kind: 'protected' }
@@ -75,7 +75,7 @@ export function inspectFlight(flight: Uint8Array): FlightSummary {
   }
 }
 
-function describeHello({ type, body }: Message): FlightSummary {
+function describeHello({ type, body }: HandshakeMessage): FlightSummary {
   if (type === 'client_hello') {
     const hello = parseClientHello(body);
     const shares = hello.extensions.read('key_share', (reader) => reader.list(2, 0, readKeyShare));

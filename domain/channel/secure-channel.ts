@@ -3,19 +3,19 @@ import type { CryptoProvider, Random } from '../crypto/provider.ts';
 import { systemRandom } from '../crypto/system-random.ts';
 import { messageOf } from '../errors.ts';
 import { type AlertLevel, type AlertName, alertCodes, ChannelError } from './alerts.ts';
-import { type AlgorithmName, type Role, tls13 } from './algorithms.ts';
+import { type AlgorithmName, type TlsRole, tls13 } from './algorithms.ts';
 import { Connection } from './connection.ts';
-import type { Negotiated, Session } from './handshake/session.ts';
+import type { Negotiated, TlsSession } from './handshake/session.ts';
 import { type Identity, sameIdentity } from './identity.ts';
 import { maxDataBytes } from './record/format.ts';
-import { type ChannelOptions, misuse, type Settings, settle } from './settings.ts';
+import { type ChannelOptions, misuse, settingsFrom, type TlsSettings } from './settings.ts';
 
-/** Returns a maker of channels. `random` is their only source of randomness. */
+/** Returns a maker of channels. A `random` that is given is their only source of randomness. */
 export function channelFactory(
   crypto: CryptoProvider,
   random: Random = systemRandom,
 ): (options: ChannelOptions) => SecureChannel {
-  return (options) => new SecureChannel(settle(crypto, random, options));
+  return (options) => new SecureChannel(settingsFrom(crypto, random, options));
 }
 
 /**
@@ -30,12 +30,12 @@ export class SecureChannel {
   readonly preferredAlgorithms: readonly AlgorithmName[];
   /** The identity of our `credential`. */
   readonly identity: Identity | undefined;
-  readonly #settings: Settings;
+  readonly #settings: TlsSettings;
   #connection: Connection | undefined;
   #alive = true;
   #failure: ChannelError | undefined;
 
-  constructor(settings: Settings) {
+  constructor(settings: TlsSettings) {
     this.#settings = settings;
     this.requiresAuthentication = settings.requiresAuthentication;
     this.requiresSecurity = settings.requiresSecurity;
@@ -45,7 +45,7 @@ export class SecureChannel {
   }
 
   /** `initClient` makes a client. A channel that hears first is a server. */
-  get role(): Role | undefined {
+  get role(): TlsRole | undefined {
     return this.#connection?.talk.role;
   }
 
@@ -208,14 +208,14 @@ export class SecureChannel {
     if (!this.#alive) throw this.#failure ?? new ChannelError('CLOSED', 'the channel is shut down');
   }
 
-  #requireReady(): { connection: Connection; session: Session } {
+  #requireReady(): { connection: Connection; session: TlsSession } {
     this.#requireAlive();
     const connection = this.#connection;
     if (!connection?.established) misuse('the handshake is not complete');
     return { connection, session: connection.established.session };
   }
 
-  #requireWritable(): { connection: Connection; session: Session } {
+  #requireWritable(): { connection: Connection; session: TlsSession } {
     const state = this.#requireReady();
     if (state.connection.talk.records.writable) return state;
     throw new ChannelError('CLOSED', 'the channel is closed for writing');

@@ -3,11 +3,11 @@ import { HushbusError } from '../errors.ts';
 import { quoted } from '../text.ts';
 import {
   type AlgorithmName,
-  type Group,
   groups,
   hybridGroup,
   type KeyForm,
   keyForms,
+  type NamedGroup,
   p384Group,
   type Scheme,
   type Suite,
@@ -54,7 +54,7 @@ export interface ChannelOptions {
 }
 
 /** Options, checked and with their defaults. Each list is in order of preference. */
-export interface Settings {
+export interface TlsSettings {
   readonly crypto: CryptoProvider;
   readonly random: Random;
   readonly options: ChannelOptions;
@@ -65,7 +65,7 @@ export interface Settings {
   readonly preferred: readonly AlgorithmName[];
   readonly versions: readonly Version[];
   readonly suites: readonly Suite[];
-  readonly groups: readonly Group[];
+  readonly groups: readonly NamedGroup[];
   readonly schemes: readonly Scheme[];
   readonly keyForms: readonly KeyForm[];
 }
@@ -78,7 +78,11 @@ const knownNames = new Set<string>(
 );
 
 /** Throws a usage error for options that could never make a channel. */
-export function settle(crypto: CryptoProvider, random: Random, options: ChannelOptions): Settings {
+export function settingsFrom(
+  crypto: CryptoProvider,
+  random: Random,
+  options: ChannelOptions,
+): TlsSettings {
   const { preferredAlgorithms: preferred = [], allowedAlgorithms: allowed = [] } = options;
   const { requiresAuthentication = true, requiresSecurity = true } = options;
   const { minKeyLength = requiresSecurity ? 128 : 0 } = options;
@@ -134,7 +138,7 @@ export function settle(crypto: CryptoProvider, random: Random, options: ChannelO
 
 /** What both ends support: first what we were told to prefer, then in the peer's order. */
 export function inCommon<T extends { name: AlgorithmName; code: number }>(
-  { preferred }: Settings,
+  { preferred }: TlsSettings,
   ours: readonly T[],
   offered: readonly number[],
 ): readonly T[] {

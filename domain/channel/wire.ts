@@ -1,5 +1,6 @@
 // The presentation language of RFC 8446, section 3.
-import { asBuffer, joinInto, totalBytes } from '../bytes.ts';
+import { ByteReader } from '../byte-reader.ts';
+import { joinInto, totalBytes } from '../bytes.ts';
 import { refuse } from './alerts.ts';
 
 /** How many bytes a number, or a vector's length, takes. */
@@ -8,61 +9,29 @@ type Width = 1 | 2 | 3;
 export const noBytes: Buffer = Buffer.alloc(0);
 
 /** Reads all of `bytes`. Too few or too many are a decode_error that names `what`. */
-export function parse<T>(bytes: Uint8Array, what: string, read: (reader: Reader) => T): T {
-  const reader = new Reader(bytes, what);
-  const value = read(reader);
-  if (!reader.done) reader.malformed();
-  return value;
+export function parse<T>(bytes: Uint8Array, what: string, read: (reader: TlsReader) => T): T {
+  return new TlsReader(bytes, what).whole(read);
 }
 
-export class Reader {
-  readonly #bytes: Buffer;
+export class TlsReader extends ByteReader {
   readonly #what: string;
-  #offset = 0;
 
   constructor(bytes: Uint8Array, what: string) {
-    this.#bytes = asBuffer(bytes);
+    super(bytes);
     this.#what = what;
   }
 
-  get done(): boolean {
-    return this.#offset === this.#bytes.length;
+  override refuse(): never {
+    return refuse('decode_error', `the peer sent a malformed ${this.#what}`);
   }
 
-  uint(width: Width): number {
-    return this.#bytes.readUIntBE(this.#advance(width), width);
-  }
-
-  bytes(length: number): Buffer {
-    return this.#bytes.subarray(this.#advance(length), this.#offset);
-  }
-
-  vector(width: Width, minBytes = 0, maxBytes = Number.POSITIVE_INFINITY): Buffer {
-    const length = this.uint(width);
-    if (length < minBytes || length > maxBytes) this.malformed();
-    return this.bytes(length);
-  }
-
-  list<T>(width: Width, minBytes: number, readItem: (reader: Reader) => T): T[] {
-    const reader = new Reader(this.vector(width, minBytes), this.#what);
-    const items: T[] = [];
-    while (!reader.done) items.push(readItem(reader));
-    return items;
+  list<T>(width: Width, minBytes: number, readItem: (reader: TlsReader) => T): T[] {
+    return new TlsReader(this.vector(width, minBytes), this.#what).items(readItem);
   }
 
   /** A list of one or more numbers. */
   codes(width: Width, codeWidth: Width): number[] {
     return this.list(width, codeWidth, (reader) => reader.uint(codeWidth));
-  }
-
-  malformed(): never {
-    return refuse('decode_error', `the peer sent a malformed ${this.#what}`);
-  }
-
-  #advance(length: number): number {
-    if (this.#offset + length > this.#bytes.length) this.malformed();
-    this.#offset += length;
-    return this.#offset - length;
   }
 }
 

@@ -9,6 +9,7 @@ import {
   createPrivateKey,
   createPublicKey,
   diffieHellman,
+  generateKeyPairSync,
   hash as hashAtOnce,
   type KeyObject,
   sign,
@@ -24,6 +25,7 @@ import {
   type CryptoProvider,
   type CurveName,
   isUncompressed,
+  type KeyAgreement,
   type NistCurve,
   type RsaScheme,
   unlessRefused,
@@ -83,13 +85,14 @@ export const native: CryptoProvider = {
 
   x25519(secret) {
     const privateKey = importPrivate('X25519', secret);
-    return {
-      publicKey: exportPublic(privateKey),
-      agree: (otherKey) =>
-        unlessRefused(() =>
-          diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
-        ),
-    };
+    return x25519With(privateKey, exportPublic(privateKey));
+  },
+
+  generateX25519() {
+    // Exporting a generated key afterwards can deadlock Node, if it collects garbage meanwhile.
+    const options = { publicKeyEncoding: { format: 'jwk' } };
+    const { privateKey, publicKey } = generateKeyPairSync('x25519', options);
+    return x25519With(privateKey, pointOf(publicKey));
   },
 
   p256: curves['P-256'].ecdh,
@@ -128,6 +131,16 @@ export const native: CryptoProvider = {
       ) === true,
   },
 };
+
+function x25519With(privateKey: KeyObject, publicKey: Uint8Array): KeyAgreement {
+  return {
+    publicKey,
+    agree: (otherKey) =>
+      unlessRefused(() =>
+        diffieHellman({ privateKey, publicKey: importPublic('X25519', otherKey) }),
+      ),
+  };
+}
 
 function nistCurve(name: CurveName, opensslName: string): NistCurve {
   const importPoint = cachedByKey(maxCachedKeys, (point) =>
@@ -205,7 +218,11 @@ function importPrivate(curve: Curve, secret: Uint8Array): KeyObject {
 }
 
 function exportPublic(key: KeyObject): Uint8Array {
-  return Buffer.from(key.export({ format: 'jwk' }).x ?? '', 'base64url');
+  return pointOf(key.export({ format: 'jwk' }));
+}
+
+function pointOf(jwk: object): Uint8Array {
+  return Buffer.from('x' in jwk ? String(jwk.x) : '', 'base64url');
 }
 
 /** Node returns a digest as text six times faster than as a Buffer. */

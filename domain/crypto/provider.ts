@@ -21,6 +21,8 @@ export interface CryptoProvider {
   x25519(secret: Uint8Array): KeyAgreement;
   /** The same, but it may leave copies that cannot be wiped. So TLS, which wipes, does not use it. */
   readonly quickX25519?: (secret: Uint8Array) => KeyAgreement;
+  /** A new X25519 key from the system's randomness, where that costs less than taking a secret in. */
+  readonly generateX25519?: () => KeyAgreement;
   /** The P-256 key with this 32-byte scalar. Points are uncompressed, here and below. */
   p256(secret: Uint8Array): KeyAgreement;
   /** ECDSA on P-256 with SHA-256. Signatures are DER, and need not be deterministic. */
@@ -29,14 +31,14 @@ export interface CryptoProvider {
   verifyEcdsa(publicKey: Uint8Array, message: Uint8Array, signature: Uint8Array): boolean;
   /** A provider that lacks these has no P-384, and signs on P-256 only with SHA-256. */
   readonly curves?: Readonly<Record<CurveName, NistCurve>>;
-  /** A provider that lacks these uses noble's. */
+  /** For ristretto255 and Ed25519. A provider that lacks these uses noble's. */
   readonly group?: Group;
-  readonly edwards?: Edwards;
+  readonly edwards?: PrimeCurve;
   /** Only the native provider has RSA. */
   readonly rsa?: Rsa;
 }
 
-/** ristretto255, on encoded points. Where a name is plural, several points lie end to end. */
+/** A group for commitments, on encoded points. Where a name is plural, several points lie end to end. */
 export interface Group {
   /** Whether all are canonical. `scale` and `evaluate` may assume that. */
   arePoints(points: Uint8Array): boolean;
@@ -49,8 +51,8 @@ export interface Group {
   evaluate(points: Uint8Array, x: number): Uint8Array;
 }
 
-/** The subgroup of prime order on Ed25519's curve, on encoded points. */
-export interface Edwards {
+/** A curve's group of prime order, such as Ed25519's subgroup, on encoded points. */
+export interface PrimeCurve {
   /** Whether it is canonical, of prime order and not the identity. */
   isPoint(point: Uint8Array): boolean;
   /** The scalar may be secret. The default point is the base. Any result is a valid input. */

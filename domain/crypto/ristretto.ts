@@ -61,8 +61,11 @@ function encode(points: Point[]): Uint8Array {
 }
 
 /** Double and add, which beats a windowed multiplication at this size. Both inputs are public. */
-function timesSmall(point: Point, factor: number): Point {
-  if (factor <= 1) return factor === 1 ? point : ZERO;
+export function timesSmall<P extends { double(): P; add(other: P): P; subtract(other: P): P }>(
+  point: P,
+  factor: number,
+): P {
+  if (factor <= 1) return factor === 1 ? point : point.subtract(point);
   const doubled = timesSmall(point, factor >>> 1).double();
   return factor & 1 ? doubled.add(point) : doubled;
 }

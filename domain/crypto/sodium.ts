@@ -3,7 +3,7 @@ import { numberToBytesLE } from '@noble/curves/utils.js';
 import type Sodium from 'libsodium-wrappers-sumo';
 import { concat, sameBytes, split } from '../bytes.ts';
 import { edwardsIdentity, nobleEdwards } from './edwards.ts';
-import { type Edwards, type Group, type KeyAgreement, unlessRefused } from './provider.ts';
+import { type Group, type KeyAgreement, type PrimeCurve, unlessRefused } from './provider.ts';
 import { generatorH, isIdentity, nobleGroup, pointBytes } from './ristretto.ts';
 
 const identity = new Uint8Array(pointBytes);
@@ -13,7 +13,7 @@ const largestByAdding = 8;
 type X25519 = (secret: Uint8Array) => KeyAgreement;
 
 let loaded:
-  | { readonly group: Group; readonly edwards: Edwards; readonly x25519: X25519 }
+  | { readonly group: Group; readonly edwards: PrimeCurve; readonly x25519: X25519 }
   | undefined;
 
 /**
@@ -30,7 +30,7 @@ export function nativeGroup(): Group {
   return loaded?.group ?? nobleGroup;
 }
 
-export function nativeEdwards(): Edwards {
+export function nativeEdwards(): PrimeCurve {
   return loaded?.edwards ?? nobleEdwards;
 }
 
@@ -46,7 +46,7 @@ function x25519In(sodium: typeof Sodium): X25519 {
   });
 }
 
-function edwardsIn(sodium: typeof Sodium): Edwards {
+function edwardsIn(sodium: typeof Sodium): PrimeCurve {
   return {
     isPoint: (point) =>
       point.length === pointBytes && sodium.crypto_core_ed25519_is_valid_point(point),

@@ -1,6 +1,7 @@
+import type { Outcome } from '../log/outcome.ts';
 import type { Refusal } from '../log/rule.ts';
-import type { Outcome } from '../log/state.ts';
 import type { Event } from './rules.ts';
+import type { State } from './state.ts';
 
 /** What one record turned out to be. Sender and time are set only if it is authentic. */
 export interface Entry {
@@ -13,13 +14,10 @@ export interface Entry {
   readonly time?: number;
   /** Set only if the event took effect. */
   readonly event?: Event;
+  /** The state that `event` met. */
+  readonly before?: State;
   readonly refusal?: Refusal;
+  /** The event, if it is authentic and was refused. It may fit no schema. */
+  readonly attempted?: unknown;
   readonly outcomes: readonly Outcome[];
-  /** In plain words, safe to print. */
-  describe(): string;
-}
-
-export function refusalOf(what: string, refusal: Refusal): Omit<Entry, 'position' | 'id'> {
-  const verb = refusal.late ? 'came too late' : 'was refused';
-  return { refusal, outcomes: [], describe: () => `${what} ${verb}: ${refusal.reason}` };
 }

@@ -5,6 +5,7 @@ import { foundedCascade } from '../cascade/state.ts';
 import { noHandshakes } from '../channel/named/state.ts';
 import type { CryptoProvider, Random, Signer } from '../crypto/provider.ts';
 import { HushbusError } from '../errors.ts';
+import { emptyRegister } from '../keys/issued/register.ts';
 import {
   type Body,
   contentOf,
@@ -14,6 +15,7 @@ import {
   sign,
 } from '../log/envelope.ts';
 import { bytes, count, listOf } from '../log/fields.ts';
+import { allows, firstLevel, levelOf } from '../log/level.ts';
 import type { Roster } from '../log/roster.ts';
 import {
   admitted,
@@ -25,18 +27,27 @@ import {
 } from '../log/roster.ts';
 import { checkCommittee } from '../sharing/committee.ts';
 import { foundedSharing } from '../sharing/state.ts';
+import { firstSnapshots } from '../snapshots/state.ts';
 import { type SharedSettings, sharedSettings } from './shared-settings.ts';
 import type { State } from './state.ts';
 
-const foundingSchema = v.strictObject({
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    founded: { actor: string; threshold: number; clients: number };
+  }
+}
+
+export const foundingSchema = v.strictObject({
   type: v.literal('deployment.founded'),
   nonce: bytes(16),
   threshold: count,
   drills: v.boolean(),
   /** Absent at level 1. */
-  level: v.optional(v.pipe(count, v.minValue(2))),
+  level: v.optional(v.pipe(count, v.minValue(firstLevel + 1))),
   members: listOf(cardSchema, maxMembers),
   settings: v.optional(sharedSettings),
+  /** From level 3. Votes are events too, so with fewer, one snapshot would call for the next. */
+  snapshotEvery: v.optional(v.pipe(count, v.minValue(10))),
 });
 
 interface FoundingTerms {
@@ -46,6 +57,7 @@ interface FoundingTerms {
   /** One dealer. Mixes stand in the order of the cascade. */
   readonly members: readonly Card[];
   readonly settings?: SharedSettings | undefined;
+  readonly snapshotEvery?: number | undefined;
 }
 
 /** The first record of a log. Throws a usage error if the terms breaks a limit. */
@@ -95,33 +107,53 @@ function foundedState({ key, body }: Envelope, id: Uint8Array): State | string {
   if (dealer?.role !== 'dealer' || !sameBytes(dealer.key, key)) return 'its dealer did not sign it';
 
   const clients = membersIn(roster, 'client').map(({ name }) => name);
-  const text = `${dealer.name} founded the deployment, with ${event.threshold} of ${clients.length} clients needed`;
-  return {
+  const state: State = {
     deployment: toHex(id),
-    level: event.level ?? 1,
+    level: event.level ?? firstLevel,
     levelSince: 1,
     drills: event.drills,
     roster,
     sharing: foundedSharing(clients, event.threshold, body.time),
     cascade: foundedCascade,
     handshakes: noHandshakes,
+    certificates: emptyRegister,
     proposals: new Map(),
-    grants: [],
+    operators: new Map(),
     revocations: [],
     invitations: new Map(),
-    outcomes: [{ kind: 'founded', text }],
+    outcomes: [
+      { kind: 'founded', actor: dealer.name, threshold: event.threshold, clients: clients.length },
+    ],
   };
+  if (!allows(state, 'snapshots')) return state;
+  return { snapshots: firstSnapshots(state, event.snapshotEvery), ...state };
 }
 
-function rosterOf({ members, threshold, level = 1, settings }: FoundingTerms): Roster | string {
-  if (level < 2 && (settings || members.some(({ login }) => login)))
-    return 'logins and settings need level 2';
+function rosterOf({
+  members,
+  threshold,
+  level = firstLevel,
+  settings,
+  snapshotEvery,
+}: FoundingTerms): Roster | string {
+  if (snapshotEvery && !allows({ level }, 'snapshots')) {
+    return `snapshots need level ${levelOf('snapshots')}`;
+  }
+  const hasLogins = members.some(({ login }) => login);
+  if (
+    (settings && !allows({ level }, 'field:settings')) ||
+    (hasLogins && !allows({ level }, 'field:login'))
+  ) {
+    return `logins and settings need level ${levelOf('field:login')}`;
+  }
 
   let roster: Roster = new Map();
   for (const card of members) {
     if (roster.has(card.name)) return `two actors are named ${card.name}`;
-    if (card.role === 'operator' && level < 2) return "an operator's login needs level 2";
-    const problem = checkCard(roster, card);
+    if (card.role === 'operator' && !allows({ level }, 'role:operator')) {
+      return `an operator's login needs level ${levelOf('role:operator')}`;
+    }
+    const problem = checkCard(roster, card, { level });
     if (problem) return problem;
     roster = admitted(roster, card, 1, level);
   }

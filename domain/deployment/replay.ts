@@ -1,6 +1,8 @@
 import { fromHex, sameBytes } from '../bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { HushbusError, messageOf, required } from '../errors.ts';
+import { checkAllowance } from '../governance/operator-allowance.ts';
+import { checkService } from '../governance/services.ts';
 import type { Chain } from '../log/chain.ts';
 import { checkKey, checkLink, checkUnchainedKey, none } from '../log/chain.ts';
 import {
@@ -12,29 +14,34 @@ import {
   openEnvelope,
 } from '../log/envelope.ts';
 import * as history from '../log/history.ts';
-import { highestLevel, isLeftBehind, needsLevel } from '../log/level.ts';
+import { chainName, checkJob, forgetIdleJobs, type JobKey } from '../log/job-chains.ts';
+import { allows, highestLevel, isLeftBehind, needsLevel } from '../log/level.ts';
 import { fileHeader, frameHeadBytes } from '../log/log-file.ts';
-import type { Member } from '../log/roster.ts';
+import { paddingIn } from '../log/padding.ts';
+import { isAdmittedSince, type Member } from '../log/roster.ts';
 import type { Claim } from '../log/rule.ts';
 import { late, type Refusal, refused } from '../log/rule.ts';
-import { faultBudget, votesNeeded } from '../sharing/committee.ts';
+import { faultBudget, hasDeparted, lastingVotesNeeded } from '../sharing/committee.ts';
 import { beyondFaultBudget } from '../sharing/condition.ts';
 import { printable, quoted } from '../text.ts';
 import { DigestCheck, digestOf } from './digest.ts';
+import { Doubts, whyDisputed } from './doubts.ts';
 import type { Entry } from './entry.ts';
-import { refusalOf } from './entry.ts';
 import { readFounding } from './founding.ts';
-import { type Event, evolve, ruleFor } from './rules.ts';
+import { costsOperator, type Event, evolve, ruleAt, ruleFor } from './rules.ts';
 import { fitsSizeLimit } from './size-limit.ts';
+import { encodeSnapshot, type Progress } from './snapshot.ts';
 import type { State } from './state.ts';
 
-/** Everything that a replay knows, as plain data. */
-export interface Progress {
-  state: State;
-  /** Where the next record starts in a log file. */
-  offset: number;
-  readonly history: history.History;
-  readonly chains: Map<string, Chain>;
+/** The snapshot that the clients are signing, as this reader made it. */
+export interface OwnSnapshot {
+  readonly position: number;
+  readonly bytes: Uint8Array;
+  readonly digest: Uint8Array;
+  /** The record at that position, where that ends, and the running hash there. */
+  readonly record: Uint8Array;
+  readonly offset: number;
+  readonly hash: Uint8Array;
 }
 
 /** This build cannot read further. Nothing has changed, and nobody is at fault. */
@@ -51,7 +58,9 @@ interface Reading {
 /** A record that a member or an operator signed, in its turn. */
 interface Authentic {
   readonly sender: Member;
+  readonly key: Uint8Array;
   readonly body: Body;
+  readonly bytes: number;
 }
 
 /** What a record will do. Finding that out changes nothing, so a rule that throws does no harm. */
@@ -66,6 +75,9 @@ interface Judgement {
 export class Replay {
   readonly progress: Progress;
   readonly digests = new DigestCheck();
+  readonly doubts: Doubts;
+  /** The latest that was due. A reader that started after its position has none. */
+  ownSnapshot: OwnSnapshot | undefined;
   readonly #crypto: CryptoProvider;
   readonly #deployment: Uint8Array;
   #failure: string | undefined;
@@ -74,25 +86,22 @@ export class Replay {
   constructor(crypto: CryptoProvider, progress: Progress) {
     this.#crypto = crypto;
     this.progress = progress;
+    this.doubts = new Doubts(progress.history);
     this.#deployment = fromHex(progress.state.deployment);
     this.digests.remember(this.position, this.state);
   }
 
   /** Throws unless `founding` founds a deployment. */
   static start(crypto: CryptoProvider, founding: Uint8Array): { replay: Replay; entry: Entry } {
-    const state = readFounding(crypto, founding);
+    const { outcomes, ...founded } = readFounding(crypto, founding);
+    const state = { ...founded, outcomes: [] };
     const start = { offset: fileHeader.length, history: history.emptyHistory(), chains: new Map() };
     const replay = new Replay(crypto, { state, ...start });
     const id = fromHex(state.deployment);
     replay.#advance(founding, crypto.hash('sha256', replay.hash, id));
 
     const { sender, time, event } = contentOf(bodySchema, founding) ?? {};
-    const { outcomes } = state;
-    const describe = () => `${sender} signed the founding event`;
-    return {
-      replay,
-      entry: { position: 1, id, type: event?.type, sender, time, outcomes, describe },
-    };
+    return { replay, entry: { position: 1, id, type: event?.type, sender, time, outcomes } };
   }
 
   get state(): State {
@@ -117,26 +126,41 @@ export class Replay {
 
   /** The clients that have signed another history, if they are more than could all be lying. */
   get dissenters(): string[] {
-    const names = this.progress.history.disputes.map(({ dissenter }) => dissenter);
+    const names = this.progress.history.disputes
+      .filter(({ dissenter, position }) => !isAdmittedSince(this.state.roster, dissenter, position))
+      .map(({ dissenter }) => dissenter);
     return beyondFaultBudget(this.state, names);
   }
 
-  chainOf({ name, admittedAt }: Member): Chain {
-    const chain = this.progress.chains.get(name);
+  /** Goes on from a later point of the same log, in place, and takes over `progress`. */
+  skipTo({ state, offset, history, chains }: Progress): void {
+    Object.assign(this.progress, { state, offset });
+    Object.assign(this.progress.history, { suspects: undefined }, history);
+    this.progress.chains.clear();
+    for (const [name, chain] of chains) this.progress.chains.set(name, chain);
+    this.ownSnapshot = undefined;
+    this.digests.differing.clear();
+    this.digests.remember(this.position, state);
+  }
+
+  /** A service has one for each job's `key`. */
+  chainOf(member: Member, key = member.key): Chain {
+    const { admittedAt } = member;
+    const chain = this.progress.chains.get(chainName(member, key));
     return chain?.admittedAt === admittedAt
       ? chain
       : { admittedAt, sequence: 0, head: none, time: 0 };
   }
 
   /** The body that would carry `event` as the next one from `sender`. */
-  bodyFor(sender: Member, { type, ...fields }: Event, time: number): Body {
-    const chain = ruleFor(type)?.signedBy ? undefined : this.chainOf(sender);
-    const vouches = type === 'checkpoint' && this.state.level >= 2;
+  bodyFor(sender: Member, { type, ...fields }: Event, time: number, job?: JobKey): Body {
+    const chain = ruleFor(type)?.signedBy ? undefined : this.chainOf(sender, job?.signer.publicKey);
+    const vouches = type === 'checkpoint' && allows(this.state, 'field:digest');
     return {
       deployment: this.#deployment,
       sender: sender.name,
       sequence: chain ? chain.sequence + 1 : 0,
-      previous: chain?.head ?? none,
+      previous: job && chain?.sequence === 0 ? job.certificate : (chain?.head ?? none),
       time,
       seen: this.position,
       seenHash: this.hash,
@@ -149,11 +173,11 @@ export class Replay {
   check(
     sender: Member,
     raw: { type: string },
-    { seen = this.position, time = this.#agreedTime() }: Partial<Claim> = {},
+    { seen = this.position, time = this.#agreedTime(), bytes = 0 }: Partial<Claim> = {},
   ): Refusal | undefined {
     const rule = ruleFor(raw.type);
     if (!rule) return refused(`the event type ${quoted(raw.type.slice(0, 64))} is unknown`);
-    if ((rule.since ?? 1) > this.state.level) return refused(needsLevel(rule.since ?? 1));
+    if (rule.needs && !allows(this.state, rule.needs)) return refused(needsLevel(rule.needs));
 
     const event = rule.parse(raw);
     if (!event) return refused(`it is not a well-formed ${rule.type} event`);
@@ -162,13 +186,18 @@ export class Replay {
     if (isLeftBehind(this.state, sender) && !rule.signedBy && event.type !== 'level.announced') {
       return leftBehind(sender);
     }
-    return rule.check?.(this.state, event, sender, { seen, time, agreedTime: this.#agreedTime });
+    if (this.#isBarred(sender, raw.type)) return refused(`${sender.name} has left the committee`);
+
+    const claim = { seen, time, bytes, agreedTime: this.#agreedTime, crypto: this.#crypto };
+    const refusal = checkService(sender, event) ?? rule.check?.(this.state, event, sender, claim);
+    if (refusal || !costsOperator(rule, this.state, event, sender)) return refusal;
+    return checkAllowance(this.state, sender.name, claim);
   }
 
   /** Why this record, coming next, would be left out of the log. It changes nothing. */
   whyJunk(record: Uint8Array): Refusal | undefined {
-    if (this.state.level < 2) return undefined;
-    const envelope = openEnvelope(record, isSigned(this.#crypto, 'event', record));
+    if (!allows(this.state, 'junk-left-out')) return undefined;
+    const envelope = openEnvelope(record, isSigned(this.#crypto, 'event', record), this.state);
     const found =
       typeof envelope === 'string' ? refused(envelope) : this.#authenticate(record, envelope);
     return 'reason' in found ? found : undefined;
@@ -178,15 +207,8 @@ export class Replay {
   apply(record: Uint8Array, reading: Reading = {}): Entry {
     if (this.halt) throw new HaltError(this.halt);
     const { id = this.#crypto.hash('sha256', record) } = reading;
-    const { level } = this.state;
     const position = this.position + 1;
-    // A build that lacks this level gets another hash, takes that for a fork, and so stops.
-    const hash = this.#crypto.hash(
-      'sha256',
-      this.hash,
-      id,
-      level > 1 ? Uint8Array.of(level) : none,
-    );
+    const hash = history.hashAfter(this.#crypto, this.state, this.hash, id);
 
     const { entry, state, note } = this.#judgeOrHalt(record, id, hash, reading.signed);
     if (entry.isJunk) return { position, id, ...entry };
@@ -195,7 +217,16 @@ export class Replay {
     if (state) this.progress.state = state;
     this.#advance(record, hash);
     note?.();
+    forgetIdleJobs(this.progress.chains, position);
+    if (this.state.snapshots?.open?.position === position) this.#takeSnapshot(record);
     return { position, id, ...entry };
+  }
+
+  #takeSnapshot(record: Uint8Array): void {
+    const { position, hash, progress } = this;
+    const bytes = encodeSnapshot(progress);
+    const digest = this.#crypto.hash('sha256', bytes);
+    this.ownSnapshot = { position, bytes, digest, record, offset: progress.offset, hash };
   }
 
   #advance(record: Uint8Array, hash: Uint8Array): void {
@@ -207,7 +238,8 @@ export class Replay {
   #judgeOrHalt(record: Uint8Array, id: Uint8Array, hash: Uint8Array, signed?: boolean): Judgement {
     let body: Body | undefined;
     try {
-      const envelope = openEnvelope(record, signed ?? isSigned(this.#crypto, 'event', record));
+      const isValid = signed ?? isSigned(this.#crypto, 'event', record);
+      const envelope = openEnvelope(record, isValid, this.state);
       if (typeof envelope === 'string') return this.#junk(refused(envelope));
       body = envelope.body;
       const authentic = this.#authenticate(record, envelope);
@@ -222,7 +254,7 @@ export class Replay {
   }
 
   #authenticate(record: Uint8Array, { key, body }: Envelope): Authentic | Refusal {
-    const { roster, level } = this.state;
+    const { roster } = this.state;
     const sender = roster.get(body.sender);
     if (!sameBytes(body.deployment, this.#deployment)) {
       return refused('it belongs to another deployment');
@@ -237,67 +269,92 @@ export class Replay {
       return refused('it is larger than its type allows');
     }
 
-    const signedBy = ruleFor(body.event.type)?.signedBy;
-    if (!signedBy && sender.stopped && level >= 2)
+    const signedBy = ruleAt(this.state, body.event.type)?.signedBy;
+    if (!signedBy && sender.stopped && allows(this.state, 'junk-left-out'))
       return refused(`${sender.name} is ${sender.stopped}`);
-    const chain = this.chainOf(sender);
+    if (this.#isBarred(sender, body.event.type))
+      return late(`${sender.name} has left the committee`);
+    // No client can mute an operator for padding, and its first answer to a proposal is free.
+    if (
+      signedBy &&
+      allows(this.state, 'operator-allowance') &&
+      paddingIn(record.length, body.event) > 0
+    ) {
+      return refused('it is padded');
+    }
+
+    const chain = this.chainOf(sender, key);
     const unsound = signedBy
       ? (checkUnchainedKey(sender, key, signedBy) ??
         this.#checkDraft(body, signedBy) ??
-        this.check(sender, body.event, body))
-      : (checkKey(sender, key, chain, body) ?? checkLink(chain, body));
-    return unsound ?? { sender, body };
+        this.check(sender, body.event, { ...body, bytes: record.length }))
+      : sender.isService
+        ? checkJob(this.#crypto, this.progress.history, sender, chain, { key, body })
+        : (checkKey(sender, key, chain, body) ?? checkLink(chain, body));
+    return unsound ?? { sender, key, body, bytes: record.length };
+  }
+
+  #isBarred(sender: Member, type: string): boolean {
+    return (
+      allows(this.state, 'clients-depart') &&
+      hasDeparted(this.state, sender) &&
+      !ruleFor(type)?.isForDeparted
+    );
   }
 
   /** An actor drafts what an operator signs. A false view could make it outlast a withdrawal. */
   #checkDraft({ event, seen, seenHash }: Body, signedBy: string): Refusal | undefined {
     const isOrdered =
-      this.state.level >= 2 && signedBy === 'operator' && event.type !== 'client.frozen';
+      allows(this.state, 'approvals-end') &&
+      signedBy === 'operator' &&
+      event.type !== 'client.frozen';
     return isOrdered && history.compareView(this.progress.history, seen, seenHash) !== 'same'
       ? late('it was drafted on another log, or too long ago. Try again')
       : undefined;
   }
 
-  #judge({ sender, body }: Authentic, id: Uint8Array, hash: Uint8Array): Judgement {
+  #judge({ sender, key, body, bytes }: Authentic, id: Uint8Array, hash: Uint8Array): Judgement {
     const before = this.state;
     const { time, seen } = body;
-    const rule = ruleFor(body.event.type);
+    const rule = ruleAt(before, body.event.type);
     const authentic = { type: rule?.type, sender: sender.name, time };
     const view = rule?.signedBy ? undefined : this.#weighView(sender, body);
     const note = () => {
       if (!view) return;
       const { sequence } = body;
-      this.progress.chains.set(sender.name, {
+      this.progress.chains.set(chainName(sender, key), {
         admittedAt: sender.admittedAt,
         sequence,
         head: id,
         time,
+        ...(sender.isService && { lastAt: this.position }),
       });
       view.note?.();
     };
 
     const refusal = view && (view.refusal ?? this.check(sender, body.event, body));
-    if (refusal) {
-      return {
-        entry: { ...authentic, ...refusalOf(`an event from ${sender.name}`, refusal) },
-        note,
-      };
-    }
+    if (refusal)
+      return { entry: { ...authentic, refusal, attempted: body.event, outcomes: [] }, note };
 
     const allowed = required(rule, 'the rule of an allowed event');
     // `check` has just found that it fits its schema.
     const event = body.event as Event;
-    const [position, { offset }] = [this.position + 1, this.progress];
+    const position = this.position + 1;
     const agreedTime = () => this.#agreedTime(sender.name, view ? time : undefined);
-    const at = { position, hash, offset, sender, time, seen, agreedTime, crypto: this.#crypto };
-    const state = evolve(allowed, { ...before, outcomes: [] }, event, at);
+    const at = { position, hash, sender, time, seen, bytes, agreedTime, crypto: this.#crypto };
+    const { outcomes, ...after } = evolve(allowed, before, event, at);
     if (event.type === 'checkpoint' && event.digest) {
       this.digests.compare(this.#crypto, sender.name, seen, event.digest);
+    } else if (event.type === 'snapshot.signed' && event.position === this.ownSnapshot?.position) {
+      const isSame = sameBytes(event.digest, this.ownSnapshot.digest);
+      this.digests.note(sender.name, event.position, isSame);
     }
 
-    const who = allowed.signedBy === 'operator' ? `the operator of ${sender.name}` : sender.name;
-    const describe = () => `${who} ${allowed.describe(event, before)}`;
-    return { entry: { event, outcomes: state.outcomes, describe, ...authentic }, state, note };
+    return {
+      entry: { event, before, outcomes, ...authentic },
+      state: { ...after, outcomes: [] },
+      note,
+    };
   }
 
   #weighView(sender: Member, { seen, seenHash }: Body): { refusal?: Refusal; note?(): void } {
@@ -309,8 +366,8 @@ export class Replay {
     if (view === 'too-old')
       return { refusal: late(`${sender.name} had read too little of the log`) };
     if (view === 'different') {
-      const cause = `${sender.name} signed it after reading a different log: something after event ${past.covered} was removed, added, moved or changed`;
-      return { refusal: refused(cause), note: () => history.dispute(past, sender.name, cause) };
+      const refusal = refused(whyDisputed({ dissenter: sender.name, covered: past.covered }));
+      return { refusal, note: () => history.dispute(past, sender.name) };
     }
 
     const { seats, threshold } = this.state.sharing;
@@ -324,18 +381,26 @@ export class Replay {
   }
 
   #junk(refusal: Refusal): Judgement {
-    const entry = refusalOf('a record', refusal);
-    if (this.state.level >= 2) return { entry: { ...entry, isJunk: true } };
-    return { entry, note: () => history.suspect(this.progress.history, refusal.reason) };
+    const entry = { refusal, outcomes: [] };
+    if (allows(this.state, 'junk-left-out')) return { entry: { ...entry, isJunk: true } };
+    const note = () => {
+      history.suspect(this.progress.history);
+      this.doubts.noteSuspect(refusal.reason);
+    };
+    return { entry, note };
   }
 
   /** From the clients' latest events. `newest` stands for that of `name`, which is being read. */
   readonly #agreedTime = (name?: string, newest?: number): number => {
-    const { seats, threshold } = this.state.sharing;
-    const timeOf = (client: string) =>
-      (client === name ? newest : undefined) ?? this.progress.chains.get(client)?.time ?? 0;
-    const times = [...seats.keys()].map(timeOf).sort((a, b) => b - a);
-    return times[votesNeeded(seats.size, threshold) - 1] ?? 0;
+    const { state } = this;
+    const timeOf = (client: string) => {
+      const member = required(state.roster.get(client), 'the client');
+      const own = client === name ? newest : undefined;
+      if (!allows(state, 't-votes')) return own ?? this.progress.chains.get(client)?.time ?? 0;
+      return member.stopped ? 0 : (own ?? this.chainOf(member).time);
+    };
+    const times = [...state.sharing.seats.keys()].map(timeOf).sort((a, b) => b - a);
+    return times[lastingVotesNeeded(state) - 1] ?? 0;
   };
 }
 

@@ -2,11 +2,13 @@
 
 import { HushbusError, required } from '../errors.ts';
 import { positionOf } from '../log/ids.ts';
+import { derivedOnce } from '../maps.ts';
 import { type CheckedShare, type HeldShare, identifyShare } from '../sharing/held-shares.ts';
 import { matchName } from '../sharing/names.ts';
 import { interpolate } from '../sharing/polynomial.ts';
+import { numberOf } from '../sharing/prefixes/revisions.ts';
 import { listed, quoted } from '../text.ts';
-import type { Dealing, Round, Standing } from './secret-trace.ts';
+import { type Dealing, isKept, type Round, type Standing } from './secret-trace.ts';
 
 /** A client's folder, or a piece of one. */
 export interface Holder {
@@ -28,10 +30,12 @@ export interface Traced {
   readonly dealings: readonly Dealing[];
 }
 
-export interface Wanted {
+export interface RescueTarget {
   readonly name: string;
-  /** The position of a deal, for one that is not the current secret of that name. */
+  /** Where a deal was requested or committed, for one that is not the current secret of that name. */
   readonly dealt?: number;
+  /** For a revision that is kept, in place of the current one. */
+  readonly revision?: number;
   /** The start of an id, where the sources are of several deployments. */
   readonly deployment?: string;
 }
@@ -59,7 +63,7 @@ export interface Scalar {
 export function chooseDeployment(
   all: readonly Traced[],
   { holders, logs }: { holders: readonly Holder[]; logs: readonly LabelledLog[] },
-  { deployment = '' }: Wanted,
+  { deployment = '' }: Pick<RescueTarget, 'deployment'>,
 ): Traced {
   const fitting = all.map((traced) => ({
     traced,
@@ -89,14 +93,12 @@ export function chooseDeployment(
 }
 
 /** The current secret. One that is gone, or is not yet approved, must be asked for by position. */
-export function chooseDealing({ dealings, events }: Traced, { name, dealt }: Wanted): Dealing {
+export function chooseDealing({ dealings, events }: Traced, target: RescueTarget): Dealing {
+  const { name, dealt, revision } = target;
   const namesOf = (some: readonly Dealing[]) =>
     [...new Set(some.map((each) => each.name))].map((each) => ({ name: each }));
-  const current = dealings.filter(({ standing }) => standing === 'current');
-  const asked = dealings.filter(({ id }) => positionOf(id) === dealt);
   const match =
-    matchName(namesOf(dealt === undefined ? current : asked), name) ??
-    matchName(namesOf(dealings), name);
+    matchName(namesOf(askedFor(dealings, target)), name) ?? matchName(namesOf(dealings), name);
   if (!match) {
     const near = dealings[0]
       ? ` There is ${quoted(dealings[0].name)}.`
@@ -107,15 +109,13 @@ export function chooseDealing({ dealings, events }: Traced, { name, dealt }: Wan
   }
 
   const named = dealings.filter((each) => each.name === match.name);
-  const [chosen, rival] = named.filter((each) =>
-    dealt === undefined ? each.standing === 'current' : positionOf(each.id) === dealt,
-  );
+  const [chosen, rival] = askedFor(named, target);
   if (chosen && !rival) return chosen;
 
   // The bus may have shown someone a commit, so a put may have been reported done.
   const last = required(named.findLast(({ rounds }) => rounds.length > 0) ?? named[0], 'a deal');
   const isFirstPut = last.standing === 'uncommitted' && !last.isReplacement;
-  if (!chosen && dealt === undefined && isFirstPut) return last;
+  if (!chosen && (dealt ?? revision) === undefined && isFirstPut) return last;
 
   if (chosen && chosen.id === rival?.id) {
     throw new HushbusError(
@@ -124,21 +124,36 @@ export function chooseDealing({ dealings, events }: Traced, { name, dealt }: Wan
   }
   const cause = chosen
     ? `the logs fork, and each side has its own ${quoted(match.name)}`
-    : dealt === undefined
-      ? `there is no current secret named ${quoted(match.name)}`
-      : `${quoted(match.name)} was not dealt at event ${dealt}`;
+    : describeAbsence({ ...target, name: match.name });
   throw new HushbusError(
     `${cause}. To ask for one of these, pass --dealt EVENT: ${named.map(describeDealing).join('; ')}.`,
   );
 }
 
+export function describeAbsence({ name, dealt, revision }: RescueTarget): string {
+  if (revision !== undefined) return `revision ${revision} of ${quoted(name)} is not kept`;
+  if (dealt !== undefined) return `${quoted(name)} was not dealt at event ${dealt}`;
+  return `there is no current secret named ${quoted(name)}`;
+}
+
+/** Across a fork, one deal's request may have the number of another's commit. The request wins. */
+function askedFor(dealings: readonly Dealing[], { dealt, revision }: RescueTarget): Dealing[] {
+  if (revision !== undefined)
+    return dealings.filter((each) => isKept(each) && numberOf(each) === revision);
+  if (dealt === undefined) return dealings.filter(({ standing }) => standing === 'current');
+  const requested = dealings.filter(({ id }) => positionOf(id) === dealt);
+  return requested.length > 0
+    ? requested
+    : dealings.filter(({ commits }) => commits.includes(dealt));
+}
+
 export function holdingOf({ label, shares }: Holder, { id, rounds }: Dealing): Holding {
   const valid = new Map<Round, CheckedShare>();
   const [invalid, unknown] = [new Set<number>(), new Set<number>()];
-  for (const held of shares.filter(({ secret }) => secret === id)) {
+  for (const held of bySecret(shares).get(id) ?? []) {
     const candidates = rounds.filter(({ version }) => version === held.version);
     const fits = candidates.some((round) => {
-      const checked = identifyShare(held, round.commitments, round.indices);
+      const checked = identifyShare(held, round.commitments, round.indices, round.group);
       if (checked) valid.set(round, checked);
       return checked;
     });
@@ -146,6 +161,12 @@ export function holdingOf({ label, shares }: Holder, { id, rounds }: Dealing): H
   }
   return { label, valid, invalid: [...invalid], unknown: [...unknown] };
 }
+
+const bySecret = derivedOnce((shares: readonly HeldShare[]) => {
+  const grouped = new Map<number, HeldShare[]>();
+  for (const held of shares) grouped.set(held.secret, [...(grouped.get(held.secret) ?? []), held]);
+  return grouped;
+});
 
 /** Every round of a dealing has the same scalar. The newest that committed is preferred. */
 export function findScalar(dealing: Dealing, holdings: readonly Holding[]): Scalar | undefined {
@@ -156,7 +177,11 @@ export function findScalar(dealing: Dealing, holdings: readonly Holding[]): Scal
   if (!round) return undefined;
 
   const used = sharesOf(round, holdings).slice(0, round.threshold);
-  const { value } = interpolate(new Map(used.map(({ index, share }) => [index, share])), 0);
+  const { value } = interpolate(
+    new Map(used.map(({ index, share }) => [index, share])),
+    0,
+    round.group,
+  );
   return { value, round, clients: used.map(({ client }) => client) };
 }
 
@@ -170,16 +195,22 @@ const standingTexts: Record<Standing, string> = {
   uncommitted: 'no log here shows its deal committed',
   unapproved: 'a replacement that operators have not approved',
   current: 'current',
+  old: 'no longer current',
   replaced: 'since replaced',
   deleted: 'since deleted',
 };
 
-export function describeDealing({
-  id,
-  standing,
-  purpose,
-}: Pick<Dealing, 'id' | 'standing' | 'purpose'>): string {
-  return `${purpose ? 'made' : 'dealt'} at event ${positionOf(id)} (${standingTexts[standing]})`;
+/** What tells one dealing of a name from another. */
+export type DealingSummary = Pick<Dealing, 'id' | 'commits' | 'standing' | 'purpose' | 'revision'>;
+
+/** In the audit's words and with its numbers. `--dealt` takes any of them. */
+export function describeDealing(dealing: DealingSummary): string {
+  const { id, commits, standing, purpose, revision } = dealing;
+  const number = revision || standing === 'old' ? `revision ${numberOf(dealing)}, ` : '';
+  const verb = purpose ? 'made' : 'dealt';
+  const done =
+    commits.length > 0 ? ` and ${verb} at event ${listed(commits.map(String), 'or')}` : '';
+  return `requested at event ${positionOf(id)}${done} (${number}${standingTexts[standing]})`;
 }
 
 export function shortId(deployment: string): string {

@@ -2,14 +2,15 @@
 
 import { asBuffer } from '../bytes.ts';
 import { bodyOffset } from '../log/envelope.ts';
+import { allows } from '../log/level.ts';
 import { maxRecordBytes } from '../log/log-file.ts';
 import type { Member } from '../log/roster.ts';
-import { mayDeal } from '../sharing/dealers.ts';
-import { ruleFor } from './rules.ts';
+import { mayDealAnywhere } from '../sharing/dealers.ts';
+import { pendingDeal } from '../sharing/rounds/request-rules.ts';
+import { ruleAt } from './rules.ts';
 import type { State } from './state.ts';
 
 const usualRecordBytes = 16 * 1024;
-const dealersTypes = /^(deals?|round)\./;
 const headBytes = 512;
 /** In msgpack: the key `event`, then after the head of its map, the key `type`. */
 const eventKey = Buffer.from('\xa5event', 'latin1');
@@ -17,10 +18,10 @@ const typeKey = Buffer.from('\xa4type', 'latin1');
 
 /** The most bytes in a record that starts with `head`, if it is to have this position. */
 export function sizeLimit(state: State, position: number, head: Uint8Array): number {
-  if (state.level < 2 || position <= state.levelSince) return maxRecordBytes;
+  if (!allows(state, 'size-limits') || position <= state.levelSince) return maxRecordBytes;
 
   const type = typeIn(head);
-  if (type !== 'round.contributed') return ruleFor(type)?.maxBytes ?? usualRecordBytes;
+  if (type !== 'round.contributed') return ruleAt(state, type)?.maxBytes ?? usualRecordBytes;
   const step = state.sharing.contributionLimits.findLast(({ since }) => since < position);
   return Math.min(step?.bytes ?? 0, maxRecordBytes);
 }
@@ -32,9 +33,14 @@ export function fitsSizeLimit(
   record: Uint8Array,
   { type, sender }: { type: string; sender: Member },
 ): boolean {
-  if (state.level < 2 || record.length <= usualRecordBytes) return true;
-  if (typeIn(record) !== type || !ruleFor(type)?.from.includes(sender.role)) return false;
-  if (sender.role === 'user' && dealersTypes.test(type) && !mayDeal(state, sender)) return false;
+  if (!allows(state, 'size-limits') || record.length <= usualRecordBytes) return true;
+  const rule = ruleAt(state, type);
+  if (typeIn(record) !== type || !rule?.from.includes(sender.role)) return false;
+  // A user who may not deal can still import a key.
+  const isDealing =
+    type === 'round.contributed' && allows(state, 'imports') && pendingDeal(state, sender.name);
+  if (sender.role === 'user' && rule.isForDealers && !isDealing && !mayDealAnywhere(state, sender))
+    return false;
   return record.length <= sizeLimit(state, position, record);
 }
 

@@ -6,6 +6,7 @@ import { concat, utf8 } from '../bytes.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
 import { required } from '../errors.ts';
 import { actorName, bytes, login } from '../log/fields.ts';
+import { allows, checkLevel } from '../log/level.ts';
 import {
   type Card,
   cardSchema,
@@ -17,14 +18,30 @@ import {
 import { late, refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
 import { filterValues, oldestIfFull, withEntry, withoutEntry } from '../maps.ts';
-import { type Change, checkChange } from './change.ts';
-import { type Invitation, invitationSchema, type JoiningState } from './joining-state.ts';
-import { withProposal } from './rules.ts';
+import { hasDeparted } from '../sharing/committee.ts';
+import { checkSeated } from '../sharing/health-rules.ts';
+import { endOf } from '../sharing/right-ends.ts';
+import { type Change, type SingleChange, together } from './change.ts';
+import { checkChange } from './checks/change.ts';
+import { mayEnd } from './checks/members.ts';
+import {
+  type Invitation,
+  invitationSchema,
+  type JoiningState,
+  type LoggedInvitation,
+} from './joining-state.ts';
+import { checkRoom, withProposal } from './proposals.ts';
 
 /** An inviter's oldest gives way to its newest. */
 const maxInvitations = 32;
 /** Until then a token that comes again is told that it was used. */
 export const keptAfterExpiryMs = 30 * 86_400_000;
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    'card-unsigned': { actor: string; member: string };
+  }
+}
 
 const rule = rulesOver<JoiningState>();
 
@@ -33,7 +50,8 @@ const invited = rule(
   { invitation: invitationSchema },
   {
     from: roles,
-    since: 2,
+    allowance: 'other',
+    needs: 'tokens',
     check(state, { invitation }) {
       if (
         state.invitations.has(invitation.login) ||
@@ -41,10 +59,9 @@ const invited = rule(
       ) {
         return late('that login is in use');
       }
-      const problem = checkInvitee(state, invitation);
+      const problem = checkInvitee(state, invitation) ?? checkRights(state, invitation);
       return problem ? refused(problem) : undefined;
     },
-    describe: ({ invitation: { name, role } }) => `invited ${name} (${role})`,
     evolve(state, { invitation }, { sender: { name: inviter }, position, agreedTime }) {
       const now = agreedTime();
       const kept = filterValues(state.invitations, (each) => {
@@ -64,16 +81,42 @@ const cancelled = rule(
   { name: actorName },
   {
     from: roles,
-    since: 2,
-    check: ({ invitations }, { name }) =>
-      [...invitations.values()].some((each) => each.name === name && !each.used)
-        ? undefined
+    allowance: 'other',
+    needs: 'tokens',
+    check(state, { name }, sender) {
+      const unused = [...state.invitations.values()].filter((each) => isUnusedFor(each, name));
+      if (unused.length === 0) return late(`${name} has no unused token`);
+      if (unused.some((each) => mayCancel(state, each, sender.name))) return undefined;
+      return refused(
+        `only ${unused[0]?.inviter}, who made the token of ${name}, or an operator can cancel it`,
+      );
+    },
+    evolve: (state, { name }, { sender }) => ({
+      invitations: filterValues(
+        state.invitations,
+        (each) => !isUnusedFor(each, name) || !mayCancel(state, each, sender.name),
+      ),
+    }),
+  },
+);
+
+/** It cancels only the tokens that the operator could see, so storing it again does nothing. */
+const cancelledByOperator = rule(
+  'invitation.revoked',
+  { name: actorName },
+  {
+    from: ['client'],
+    allowance: 'operator',
+    signedBy: 'operator',
+    needs: 'ownership',
+    check: (state, { name }, sender, { seen }) =>
+      [...state.invitations.values()].some((each) => isUnusedFor(each, name) && each.madeAt <= seen)
+        ? checkSeated(state, sender)
         : late(`${name} has no unused token`),
-    describe: ({ name }) => `cancelled the invitation of ${name}`,
-    evolve: ({ invitations }, { name }) => ({
+    evolve: ({ invitations }, { name }, { seen }) => ({
       invitations: filterValues(
         invitations,
-        (each) => each.name !== name || each.used !== undefined,
+        (each) => !isUnusedFor(each, name) || each.madeAt > seen,
       ),
     }),
   },
@@ -85,39 +128,52 @@ const used = rule(
   { login, card: cardSchema, signature: bytes(64) },
   {
     from: roles,
-    since: 2,
+    allowance: 'other',
+    needs: 'tokens',
     check(state, { login, card }, _, claim) {
       const invitation = state.invitations.get(login);
       if (!invitation) return late('the token was cancelled or replaced');
       if (invitation.used) return late('the token has been used');
       if (invitation.expires <= claim.agreedTime()) return late('the token has expired');
-      const { stopped, admittedAt } = required(state.roster.get(invitation.inviter), 'the inviter');
+      const inviter = required(state.roster.get(invitation.inviter), 'the inviter');
+      const { stopped, admittedAt } = inviter;
+      if (allows(state, 'clients-depart') && hasDeparted(state, inviter)) {
+        return late(`${inviter.name}, who made the token, has left the committee`);
+      }
       if (stopped) return late(`${invitation.inviter}, who made the token, is ${stopped}`);
       if (admittedAt > invitation.madeAt)
         return late(`${invitation.inviter} made the token under keys that have been replaced`);
 
+      const change = changeFor(state, invitation, card);
       const problem =
         checkInvitedCard(invitation, card) ??
-        checkChange(state, changeFor(state, invitation, card));
+        checkChange(state, change) ??
+        checkRoom(state, { proposer: inviter.name, change });
       return problem ? refused(problem) : undefined;
     },
-    describe: ({ card }) => `brought the card of ${card.name}`,
     evolve(state, { login, card, signature }, at) {
       const invitation = required(state.invitations.get(login), 'the invitation');
       if (!isSignedByToken(at.crypto, invitation, card, signature)) {
-        const text = `${at.sender.name} brought a card for ${card.name} that its token did not sign`;
-        return withOutcome(state, { kind: 'failed', text, level: 'warning' });
+        return withOutcome(state, {
+          kind: 'card-unsigned',
+          actor: at.sender.name,
+          member: card.name,
+        });
       }
+      const { inviter: proposer, reason } = invitation;
+      const change = changeFor(state, invitation, card);
       const used = { fingerprint: fingerprintOf(card), login: card.login, proposal: at.position };
+      // Whoever carries the card dates this event, and must not end the proposal by that.
+      const time = Math.max(at.time, at.agreedTime());
       return {
-        ...withProposal(state, invitation.inviter, changeFor(state, invitation, card), at.position),
+        ...withProposal(state, { id: at.position, proposer, reason, change }, time),
         invitations: withEntry(state.invitations, login, { ...invitation, used }),
       };
     },
   },
 );
 
-export const invitationRules = [invited, cancelled, used];
+export const invitationRules = [invited, cancelled, cancelledByOperator, used];
 
 /** What a token's key signs. */
 export function cardClaim(card: Card): Uint8Array {
@@ -155,12 +211,42 @@ function checkInvitee({ roster, sharing }: JoiningState, { name, role, operates 
     : undefined;
 }
 
+function checkRights(state: JoiningState, { name, role, groups, ends, reason }: Invitation) {
+  if ((groups ?? ends ?? reason) === undefined) return undefined;
+  if (groups?.length && role !== 'user')
+    return `only a user joins groups by its token, and ${name} is a ${role}`;
+  if (ends !== undefined && !mayEnd(role)) return `the membership of a ${role} cannot have an end`;
+  return checkLevel(state, 'rights-end');
+}
+
+function isUnusedFor(invitation: LoggedInvitation, name: string): boolean {
+  return invitation.name === name && !invitation.used;
+}
+
+function mayCancel(state: JoiningState, { inviter }: LoggedInvitation, sender: string): boolean {
+  return inviter === sender || !allows(state, 'ownership');
+}
+
+/** One proposal admits the newcomer, and gives it its groups and its end. */
+function changeFor(state: JoiningState, invitation: Invitation, card: Card): Change {
+  const { name, groups = [], ends } = invitation;
+  const changes: SingleChange[] = [admissionFor(state, invitation, card)];
+  for (const group of new Set(groups)) {
+    const isIn = state.sharing.groups.get(group)?.includes(name);
+    if (!isIn) changes.push({ kind: 'group', name: group, add: [name], remove: [] });
+  }
+  if (ends !== undefined && ends !== endOf(state, { kind: 'member', holder: name })) {
+    changes.push({ kind: 'membership', member: name, ends });
+  }
+  return together(changes);
+}
+
 /** A client's card that has no operator's key keeps the one that the client has. */
-function changeFor(
+function admissionFor(
   { sharing, roster }: JoiningState,
   { operates }: Invitation,
   card: Card,
-): Change {
+): SingleChange {
   const { operatorKey, ...own } = card;
   if (operates && operatorKey)
     return { kind: 'operator', client: operates, operatorKey, card: own };

@@ -1,5 +1,5 @@
 import * as v from 'valibot';
-import { actorName, bytes, login, time } from '../log/fields.ts';
+import { actorName, bytes, listOf, login, reason, time } from '../log/fields.ts';
 import { roles } from '../log/roster.ts';
 import type { GovernanceState } from './state.ts';
 
@@ -17,7 +17,12 @@ export const invitationSchema = v.strictObject({
   login,
   /** The key that must sign the card. */
   key: bytes(32),
+  /** When the token can no longer be used. */
   expires: time,
+  /** From level 3, the groups that the newcomer joins, and when its membership ends. */
+  groups: v.optional(listOf(actorName, 64)),
+  ends: v.optional(time),
+  reason,
 });
 
 export type Invitation = v.InferOutput<typeof invitationSchema>;

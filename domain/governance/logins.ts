@@ -7,10 +7,11 @@ import { actorName, bytes, login } from '../log/fields.ts';
 import { type Card, isFreshLogin, type Member, roles } from '../log/roster.ts';
 import { late, refused, rulesOver } from '../log/rule.ts';
 import { withMember, withOutcome } from '../log/state.ts';
+import { hasDeparted } from '../sharing/committee.ts';
 import { erasuresOwedBy } from '../sharing/erasure.ts';
+import { cardsOf } from './change.ts';
 import { keptAfterExpiryMs } from './invitations.ts';
 import type { JoiningState, LoggedInvitation } from './joining-state.ts';
-import { cardsOf } from './proposed-cards.ts';
 
 export const loginsSchema = v.object({
   /** A member that was admitted at level 1 has no login here until it has announced it. */
@@ -27,6 +28,12 @@ export const loginsSchema = v.object({
 
 export type Logins = v.InferOutput<typeof loginsSchema>;
 
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    'login-unproved': { actor: string };
+  }
+}
+
 const rule = rulesOver<JoiningState>();
 
 /** It proves that it holds the key, since one login under two names would shut one of them out. */
@@ -35,7 +42,8 @@ export const loginAnnounced = rule(
   { login, proof: bytes(64), isAuditor: v.boolean() },
   {
     from: roles,
-    since: 2,
+    allowance: 'other',
+    needs: 'field:login',
     check(state, event, sender) {
       if (event.isAuditor && sender.role !== 'dealer')
         return refused("only the dealer has the auditor's login");
@@ -43,13 +51,10 @@ export const loginAnnounced = rule(
       const isFresh = isFreshLogin(state.roster, event.login) && event.login !== state.auditorLogin;
       return isFresh ? undefined : late('that login is in use');
     },
-    describe: ({ isAuditor }) =>
-      `announced ${isAuditor ? "the auditor's" : 'its'} login to the bus`,
     evolve(state, event, { sender, crypto }) {
       const key = base32.decode(event.login).subarray(1, 33);
       if (!crypto.verifyEd25519(key, loginClaim(state.deployment, sender.name), event.proof)) {
-        const text = `${sender.name} announced a login that it does not hold`;
-        return withOutcome(state, { kind: 'failed', text, level: 'warning' });
+        return withOutcome(state, { kind: 'login-unproved', actor: sender.name });
       }
       if (event.isAuditor) return { auditorLogin: event.login };
       return withMember(state, { ...sender, login: event.login });
@@ -95,12 +100,9 @@ export function loginsIn(state: JoiningState): Logins {
 }
 
 /** A frozen or excluded client stays, since its machine may have to carry its operator's approval. */
-function mayConnect(state: JoiningState, { name, role, stopped }: Member): boolean {
-  if (stopped === 'removed') return false;
-  const { seats, jobs } = state.sharing;
-  if (role !== 'client' || seats.has(name)) return true;
-  const isIncoming = jobs.some(({ task }) => task.kind === 'reshare' && task.indices.has(name));
-  return isIncoming || erasuresOwedBy(state, name).length > 0;
+function mayConnect(state: JoiningState, member: Member): boolean {
+  if (member.stopped === 'removed') return false;
+  return !hasDeparted(state, member) || erasuresOwedBy(state, member.name).length > 0;
 }
 
 /** A token's login ends with its inviter's, or with its own member's once that is admitted. */

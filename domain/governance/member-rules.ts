@@ -7,15 +7,21 @@ import { isLeftBehind } from '../log/level.ts';
 import { roles } from '../log/roster.ts';
 import { late, rulesOver } from '../log/rule.ts';
 import { withMember, withOutcome } from '../log/state.ts';
-import { quorum, votesNeeded } from '../sharing/committee.ts';
+import { lastingVotesNeeded, quorum } from '../sharing/committee.ts';
 import { checkSeated } from '../sharing/health-rules.ts';
 import { withSeat } from '../sharing/state.ts';
-import { listed } from '../text.ts';
-import { rerunWithout } from './enact.ts';
+import { freeze, rerunWithout } from './enact-members.ts';
 import { invitationRules } from './invitations.ts';
 import { loginAnnounced } from './logins.ts';
-import { revoked } from './revocation.ts';
 import type { GovernanceState } from './state.ts';
+import { suspensionRules } from './suspension.ts';
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    frozen: { actor: string };
+    muted: { member: string; reporters: readonly string[] };
+  }
+}
 
 const rule = rulesOver<GovernanceState>();
 
@@ -25,22 +31,15 @@ const frozen = rule(
   { admittedAt: count },
   {
     from: ['client'],
+    // Only the operators' admission of the client lets it be frozen again.
+    allowance: 'answer',
     signedBy: 'operator',
     check(_, { admittedAt }, { name, stopped, ...sender }) {
       if (admittedAt !== sender.admittedAt) return late(`${name} has been admitted again since`);
       return stopped ? late(`${name} is already ${stopped}`) : undefined;
     },
-    describe: () => 'froze it',
-    evolve(state, _, at) {
-      const { name } = at.sender;
-      const stopped = withMember(revoked(state, `freeze ${name}`, at, name), {
-        ...at.sender,
-        stopped: 'frozen',
-      });
-      const text = `the operator of ${name} froze it`;
-      const outcome = { kind: 'frozen', text, level: 'warning' } as const;
-      return rerunWithout(withOutcome(stopped, outcome), name, 'frozen', at);
-    },
+    evolve: (state, _, at) =>
+      freeze(withOutcome(state, { kind: 'frozen', actor: at.sender.name }), at.sender.name, at),
   },
 );
 
@@ -50,9 +49,9 @@ const announced = rule(
   { level: v.pipe(count, v.maxValue(255)) },
   {
     from: roles,
+    allowance: 'other',
     check: (_, { level }, sender) =>
       level > sender.level ? undefined : late(`${sender.name} is known to have level ${level}`),
-    describe: ({ level }) => `announced that it knows level ${level}`,
     evolve(before, { level }, { sender }) {
       const state = withMember(before, { ...sender, level });
       // Its last word on its shares is from before it fell behind.
@@ -66,7 +65,8 @@ const floodReported = rule(
   { member: actorName, admittedAt: count },
   {
     from: ['client'],
-    since: 2,
+    allowance: 'other',
+    needs: 'muting',
     check(state, event, sender) {
       const member = state.roster.get(event.member);
       if (member?.admittedAt !== event.admittedAt || member.stopped)
@@ -82,20 +82,18 @@ const floodReported = rule(
       }
       return checkSeated(state, sender);
     },
-    describe: ({ member }) => `reported that ${member} floods the log`,
     evolve(state, { member: name }, at) {
-      const { seats, threshold } = state.sharing;
+      const { seats } = state.sharing;
       const member = required(state.roster.get(name), 'the member');
       const counts = (client: string) => seats.has(client) && !state.roster.get(client)?.stopped;
       const reportedBy = [...member.reportedBy.filter(counts), at.sender.name];
-      if (reportedBy.length < votesNeeded(seats.size, threshold)) {
+      if (reportedBy.length < lastingVotesNeeded(state)) {
         return withMember(state, { ...member, reportedBy });
       }
 
-      const text = `${name} is muted: ${listed(reportedBy)} report that it floods the log`;
       const muted = withMember(state, { ...member, reportedBy, stopped: 'muted' });
       return rerunWithout(
-        withOutcome(muted, { kind: 'muted', text, level: 'warning' }),
+        withOutcome(muted, { kind: 'muted', member: name, reporters: reportedBy }),
         name,
         'muted',
         at,
@@ -104,4 +102,11 @@ const floodReported = rule(
   },
 );
 
-export const memberRules = [frozen, announced, floodReported, ...invitationRules, loginAnnounced];
+export const memberRules = [
+  frozen,
+  announced,
+  floodReported,
+  ...suspensionRules,
+  ...invitationRules,
+  loginAnnounced,
+];

@@ -1,10 +1,18 @@
 // Taking a right away binds only the clients that have read it.
 
+import { allows } from '../log/level.ts';
 import type { EventContext } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
 import { faultBudget } from '../sharing/committee.ts';
 import type { SharingState } from '../sharing/state.ts';
-import type { GovernanceState, Revocation } from './state.ts';
+import type { Change } from './change.ts';
+import type { Decision, GovernanceState, Revocation } from './state.ts';
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    revoked: { decision: Decision };
+  }
+}
 
 const maxRevocations = 256;
 
@@ -21,12 +29,35 @@ export function revocationOf({ sharing }: SharingState, subject?: string) {
 
 export function revoked(
   state: GovernanceState,
-  what: string,
+  decision: Decision,
   at: EventContext,
   subject?: string,
 ): GovernanceState {
-  const revocation = { id: at.position, what, ...revocationOf(state, subject) };
-  return { ...state, revocations: [...state.revocations, revocation].slice(-maxRevocations) };
+  // The parts of one decision must not push other revocations out: see `withOneRevocation`.
+  if (decision.kind === 'change' && state.revocations.some((each) => isPartOf(each, at)))
+    return state;
+
+  const revocation = { id: at.position, decision, ...revocationOf(state, subject) };
+  return { ...state, revocations: [...withRoom(state.revocations), revocation] };
+}
+
+/** One operator can make any number of suspensions, so those give way first. */
+function withRoom(revocations: readonly Revocation[]): readonly Revocation[] {
+  if (revocations.length < maxRevocations) return revocations;
+  const suspension = revocations.findIndex(({ decision }) => decision.kind === 'suspension');
+  return revocations.toSpliced(Math.max(0, suspension), 1);
+}
+
+/** Many changes that were decided together hold together. */
+export function withOneRevocation(
+  state: GovernanceState,
+  change: Change,
+  at: EventContext,
+): GovernanceState {
+  if (change.kind !== 'batch' || !state.revocations.some((each) => isPartOf(each, at)))
+    return state;
+  const revocations = state.revocations.filter((each) => !isPartOf(each, at));
+  return revoked({ ...state, revocations }, { kind: 'change', change }, at);
 }
 
 /** A client syncs its copy of the log before it signs a view of it. */
@@ -38,9 +69,13 @@ export function noteSynced(before: GovernanceState, client: string, seen: number
   const revocations = before.revocations.flatMap((each) => {
     const owing = isNews(each) ? each.owing.filter((name) => name !== client) : each.owing;
     if (owing.length > each.mayOwe) return { ...each, owing };
-    const text = `enough clients have read the decision to ${each.what}, so it holds`;
-    if (state.level >= 2) state = withOutcome(state, { kind: 'revoked', text });
+    if (allows(state, 'safety-notices'))
+      state = withOutcome(state, { kind: 'revoked', decision: each.decision });
     return [];
   });
   return { ...state, revocations };
+}
+
+function isPartOf({ id, decision }: Revocation, { position }: EventContext): boolean {
+  return id === position && decision.kind === 'change';
 }

@@ -1,10 +1,13 @@
-import type { SharingState } from '../sharing/state.ts';
-import type { Change, ChangeOf } from './change.ts';
+import * as v from 'valibot';
+import type { BackupState } from '../backup/state.ts';
+import { scopeSchema } from '../keys/claims.ts';
+import type { Approval, Grant } from '../sharing/state.ts';
+import type { Change } from './change.ts';
 
-export interface GovernanceState extends SharingState {
+export interface GovernanceState extends BackupState {
   readonly proposals: ReadonlyMap<number, Proposal>;
-  /** Approved recoveries, from their last approval until they end. */
-  readonly grants: readonly Grant[];
+  /** From level 3: by client, what its operator has lately added to the log. */
+  readonly operators: ReadonlyMap<string, OperatorAccount>;
   /** Rights that were taken away, while too few clients are known to have read that. */
   readonly revocations: readonly Revocation[];
 }
@@ -12,39 +15,60 @@ export interface GovernanceState extends SharingState {
 export interface Proposal {
   readonly id: number;
   readonly proposer: string;
+  /** The operator of the client `proposer` made it, and not that client. */
+  readonly isOperators?: true;
+  readonly reason?: string;
+  /** By its maker's clock. Both are absent if it was made before level 3. */
+  readonly madeAt?: number;
+  readonly ends?: number;
   readonly change: Change;
   readonly approvals: readonly Approval[];
-  /** Where each operator last withdrew, so that nobody can store its old approval again. */
+  /** The clients whose operators have rejected it. */
+  readonly rejections?: readonly string[];
+  /**
+   * Where each operator last withdrew, and from level 3 last answered in any way. So nobody can store
+   * its earlier answer again.
+   */
   readonly withdrawnAt: ReadonlyMap<string, number>;
 }
 
-export interface Approval {
-  readonly client: string;
-  readonly position: number;
-  /** By the operator's clock. It binds from level 2. */
-  readonly expires: number;
-}
-
-export interface Grant extends Proposal {
-  readonly change: ChangeOf<'recover'>;
-  /** The recovery that used it, once one has. */
-  readonly recovery?: number;
+export interface OperatorAccount {
+  /** What it had used of its allowance at `time`, which is the log's. */
+  readonly bytes: number;
+  readonly time: number;
+  /** Where it last proposed, so that nobody can store that event again. */
+  readonly proposedAt: number;
 }
 
 export interface Revocation {
   readonly id: number;
-  readonly what: string;
+  readonly decision: Decision;
   /** The clients that have signed nothing since. */
   readonly owing: readonly string[];
   /** It holds once no more than this many owe. */
   readonly mayOwe: number;
 }
 
-export function approversOf({ approvals }: Proposal): string[] {
-  return approvals.map(({ client }) => client);
-}
+/** What takes a right away. */
+export type Decision =
+  | { readonly kind: 'change'; readonly change: Change }
+  | { readonly kind: 'withdrawal'; readonly proposal: number }
+  | {
+      readonly kind: 'freeze' | 'suspension' | 'new-key' | 'new-operator-key';
+      readonly member: string;
+    };
 
-/** When its first approval lapses. Infinity if it has none. */
-export function expiryOf({ approvals }: Proposal): number {
-  return Math.min(...approvals.map(({ expires }) => expires));
+/** The proposal that gave this grant. */
+export function proposalOf({
+  id,
+  proposer,
+  approvals,
+  secret,
+  name,
+  reader,
+  ...grant
+}: Grant): Proposal {
+  const scope = v.parse(v.optional(scopeSchema), grant.scope);
+  const change = { kind: 'recover', secret, name, reader, scope } as const;
+  return { id, proposer, change, approvals, withdrawnAt: new Map() };
 }

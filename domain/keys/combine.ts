@@ -1,10 +1,11 @@
 // How the answers of t clients become a decryption or a signature. A bad answer is named.
 
 import { split } from '../bytes.ts';
-import { toMontgomery } from '../crypto/edwards.ts';
 import type { CryptoProvider } from '../crypto/provider.ts';
+import { nativeEdwards } from '../crypto/sodium.ts';
 import { required } from '../errors.ts';
 import { type Secret, type SharingState, seatOf } from '../sharing/state.ts';
+import { curveOf } from './curve.ts';
 import { aggregate } from './frost.ts';
 import { proofContext, verifyingSharesOf } from './keys.ts';
 import { interpolatePoints, openProvedProduct, provedProductBytes } from './proofs.ts';
@@ -13,21 +14,23 @@ import { interpolatePoints, openProvedProduct, provedProductBytes } from './proo
 type Answers = ReadonlyMap<string, Uint8Array>;
 type Combined<T> = { result: T } | { bad: string[] };
 
-/** For each point, what X25519 would give for the key and that point. */
+/** For each point, its product with the key, in the form that the input had. */
 export function combineProducts(
   crypto: CryptoProvider,
   state: SharingState,
   { entry, points }: { entry: Secret; points: readonly Uint8Array[] },
   answers: Answers,
 ): Combined<Uint8Array[]> {
+  const { group } = entry;
+  const bytes = provedProductBytes(group);
   const columns = points.map(() => new Map<number, Uint8Array>());
   function take(client: string, answer: Uint8Array): boolean {
     const context = proofContext(state, entry, client);
     const verifying = verifyingShareOf(entry, client);
-    if (answer.length !== points.length * provedProductBytes) return false;
-    return split(answer, provedProductBytes).every((proved, k) => {
+    if (answer.length !== points.length * bytes) return false;
+    return split(answer, bytes).every((proved, k) => {
       const base = required(points[k], 'a point');
-      const product = openProvedProduct(crypto, context, { verifying, base }, proved);
+      const product = openProvedProduct(crypto, context, { verifying, base }, proved, group);
       return product && columns[k]?.set(seatOf(state, client).index, product);
     });
   }
@@ -36,7 +39,8 @@ export function combineProducts(
     .filter(([client, answer]) => !take(client, answer))
     .map(([name]) => name);
   if (bad.length > 0) return { bad };
-  return { result: columns.map((column) => toMontgomery(interpolatePoints(crypto, column))) };
+  const { resultOf } = curveOf(crypto, group);
+  return { result: columns.map((column) => resultOf(interpolatePoints(crypto, column, group))) };
 }
 
 /** `commitments` are the signers' answers in round one, and `shares` those in round two. */
@@ -59,7 +63,8 @@ export function combineSignature(
     ]),
   );
 
-  const outcome = aggregate({ publicKey, message, signers }, parts);
+  // All of this is public. As for signing keys, the group is noble's until libsodium is loaded.
+  const outcome = aggregate(nativeEdwards(), { publicKey, message, signers }, parts);
   if ('signature' in outcome) return { result: outcome.signature };
   return { bad: [...shares.keys()].filter((client) => outcome.bad.includes(indexOf(client))) };
 }

@@ -6,7 +6,7 @@ import { counted, listed, quoted } from '../text.ts';
 import { type Key, keysIn, verifyingSharesOf } from './keys.ts';
 
 /** The clients prove their shares just after each round, and are given this long to do it. */
-const provingMs = 10_000;
+export const provingMs = 10_000;
 const maxNamed = 3;
 
 /** Those with fewer than t proved holders, though the clients have had time. */
@@ -38,10 +38,11 @@ export function keyWarnings(state: SharingState, now: number): string[] {
   return [`Fewer clients can be lost for the ${named(keys)}: no proof has come from ${owing}.`];
 }
 
+/** Until a renewal, an imported key's shares are its importer's choice, and a zero has no proof. */
 function dueKeys(state: SharingState, now: number): Key[] {
-  return keysIn(state).filter(
-    ({ dealtAt, renewedAt = dealtAt }) => Math.abs(now - renewedAt) > provingMs,
-  );
+  return keysIn(state)
+    .filter(({ key, renewedAt }) => !key.isImported || renewedAt !== undefined)
+    .filter(({ dealtAt, renewedAt = dealtAt }) => Math.abs(now - renewedAt) > provingMs);
 }
 
 function isUsable({ sharing }: SharingState, key: Key): boolean {

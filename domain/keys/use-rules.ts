@@ -1,40 +1,54 @@
-// The public record of a key's use. It is kept, approved, revoked and ended as a recovery is. The
-// input and the answers travel live.
+// The public record of a key's use. It is a request, as a recovery is, and is approved, revoked and
+// ended in the same way. The input and the answers travel live.
 
 import * as v from 'valibot';
-import { required } from '../errors.ts';
 import { bytes, count, hash, listOf } from '../log/fields.ts';
 import { maxBatch } from '../log/ids.ts';
 import type { Member } from '../log/roster.ts';
-import { late, type Refusal, refused, rulesOver } from '../log/rule.ts';
+import { type EventContext, late, type Refusal, refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
 import { withEntry } from '../maps.ts';
 import { checkSeated } from '../sharing/health-rules.ts';
-import { describeScope, isForSigning, maxPoints, type Scope } from '../sharing/key-terms.ts';
 import { checkReader } from '../sharing/readers.ts';
-import {
-  checkOpen,
-  closed,
-  describeUse,
-  hasReleased,
-  opened,
-  recoveryOf,
-  withReleases,
-} from '../sharing/recoveries.ts';
+import type { Answered } from '../sharing/recoveries.ts';
+import { checkOpen, closed, hasReleased, opened, released } from '../sharing/requests.ts';
+import { readsUntil } from '../sharing/right-ends.ts';
 import { maxReasonLength } from '../sharing/share-request.ts';
 import { type SharingState, secretOf, withSharing } from '../sharing/state.ts';
-import { printable, quoted } from '../text.ts';
-import { isKey, type Key } from './keys.ts';
-import { type CertificateSummary, describeCertificate, summarySchema } from './ssh/certificate.ts';
+import { quoted } from '../text.ts';
+import {
+  breadthOf,
+  type Claims,
+  checkDetails,
+  claimFields,
+  covers,
+  needsApproval,
+} from './claims.ts';
+import { type CertificateState, checkRoom, withIssued } from './issued/register.ts';
+import { revocationsOf } from './issued/standing.ts';
+import { isKey, isUse, type Key, type Use, useOf } from './keys.ts';
+import type { Occasion } from './purposes/purpose.ts';
+import { purposeOf } from './purposes/table.ts';
 
-const rule = rulesOver<SharingState>();
-const reason = v.pipe(v.string(), v.maxLength(maxReasonLength));
-
-/** What the log is told of an input. Each client checks it against the input itself. */
-export interface Claims {
-  readonly points?: number;
-  readonly certificate?: CertificateSummary;
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    decrypted: Used;
+    signed: Used;
+    certified: Used;
+    'use-refused': { actor: string; name: string; user: string; reason: string };
+    'use-forgone': { actor: string; name: string; reason: string };
+  }
 }
+
+interface Used extends Answered {
+  readonly claims: Claims;
+}
+
+/** How far a client's clock may be behind a user's. */
+const clockSlackMs = 30_000;
+
+const rule = rulesOver<CertificateState>();
+const reason = v.pipe(v.string(), v.maxLength(maxReasonLength));
 
 const requested = rule(
   'use.requested',
@@ -43,27 +57,39 @@ const requested = rule(
     /** As in a recovery: made for this request, and only in the user's memory. */
     requestKey: bytes(32),
     commitment: hash,
-    points: v.optional(v.pipe(count, v.minValue(1), v.maxValue(maxPoints))),
-    certificate: v.optional(summarySchema),
+    ...claimFields,
     finished: listOf(count, maxBatch),
   },
   {
     from: ['user', 'client'],
-    since: 2,
+    allowance: 'traffic',
+    needs: 'keys',
     maxBytes: 64 * 1024,
-    check(state, event, sender) {
+    check(state, event, sender, { time }) {
       const entry = state.sharing.secrets.get(event.key);
       if (!isKey(entry)) return late('that key does not exist');
-      const problem = checkUser(state, entry, sender) ?? checkClaims(entry, event);
+      const problem =
+        checkUser(state, entry, sender, event) ??
+        checkClaims(entry, event) ??
+        checkDetails(state, entry.key, event);
       if (problem) return refused(problem);
-      if (isApproved(entry, sender.name, event)) return undefined;
+      if (isApproved(state, entry, sender.name, event, time)) return undefined;
       return refused(`operators have not approved this use of ${quoted(entry.name)}`);
     },
-    describe: (event, state) =>
-      `asked to use ${quoted(secretOf(state, event.key).name)} to ${describeUse(inWords(event))}`,
     evolve(state, event, at) {
-      const use = { ...inWords(event), commitment: event.commitment, refusals: new Map() };
-      return opened(closed(state, event.finished, at), [event.key], event.requestKey, at, use);
+      const { key: secret, requestKey: key, commitment, points, certificate, details } = event;
+      const claims = { points, certificate, ...(details && { details }) };
+      const grant = grantForUse(state, secret, at.sender.name, claims, at.time);
+      const use = {
+        kind: 'use',
+        secret,
+        key,
+        grant,
+        commitment,
+        claims,
+        refusals: new Map(),
+      } as const;
+      return opened(closed(state, event.finished, at), [use], at);
     },
   },
 );
@@ -74,18 +100,15 @@ const answered = rule(
   { use: count, epoch: count },
   {
     from: ['client'],
-    since: 2,
+    allowance: 'answer',
+    needs: 'keys',
     check(state, { use, epoch }, sender) {
       if (epoch !== state.sharing.epoch) return late('the shares have been renewed since');
       const refusal = checkTurn(state, use, sender);
       if (refusal) return refusal;
       return hasReleased(state, use, sender.name) ? late('it has already answered') : undefined;
     },
-    describe({ use }, state) {
-      const { name, reader } = recoveryOf(state, use);
-      return `did its part in a use of ${quoted(name)} by ${reader}`;
-    },
-    evolve: (state, { use }, at) => withReleases(state, [use], at),
+    evolve: (state, { use }, at) => withPart(state, use, at),
   },
 );
 
@@ -94,23 +117,27 @@ const refusedByClient = rule(
   { use: count, reason },
   {
     from: ['client'],
-    since: 2,
+    allowance: 'answer',
+    needs: 'keys',
     check(state, { use }, sender) {
-      const hasRefused = state.sharing.recoveries.get(use)?.use?.refusals.has(sender.name);
+      const request = state.sharing.requests.get(use);
+      const hasRefused = isUse(request) && request.refusals.has(sender.name);
       return hasRefused ? late('it has already refused') : checkTurn(state, use, sender);
     },
-    describe: (event, state) => describeRefusal(state, event),
-    evolve(before, event, { sender }) {
-      const recovery = recoveryOf(before, event.use);
-      const use = required(recovery.use, 'the use');
-      const refusals = withEntry(use.refusals, sender.name, event.reason);
-      const changed = { ...recovery, use: { ...use, refusals } };
+    evolve(before, { use: id, reason }, { sender: { name: actor } }) {
+      const use = useOf(before, id);
+      const changed = { ...use, refusals: withEntry(use.refusals, actor, reason) };
       const state = withSharing(before, {
-        recoveries: withEntry(before.sharing.recoveries, recovery.id, changed),
+        requests: withEntry(before.sharing.requests, id, changed),
       });
-      if ([...use.refusals.values()].includes(event.reason)) return state;
-      const text = `${sender.name} ${describeRefusal(before, event)}`;
-      return withOutcome(state, { kind: 'use-refused', text, level: 'warning' });
+      if ([...use.refusals.values()].includes(reason)) return state;
+      return withOutcome(state, {
+        kind: 'use-refused',
+        actor,
+        name: use.name,
+        user: use.reader,
+        reason,
+      });
     },
   },
 );
@@ -121,64 +148,110 @@ const forgone = rule(
   { key: count, reason },
   {
     from: ['user', 'client'],
-    since: 2,
+    allowance: 'other',
+    needs: 'keys',
     check(state, { key }, sender) {
       const entry = state.sharing.secrets.get(key);
       if (!isKey(entry)) return late('that key does not exist');
       const problem = checkReader(state, entry, sender);
       return problem ? refused(problem) : undefined;
     },
-    describe: (event, state) => describeForgoing(state, event),
-    evolve(state, event, { sender }) {
-      const text = `${sender.name} ${describeForgoing(state, event)}`;
-      return withOutcome(state, { kind: 'use-refused', text, level: 'warning' });
+    evolve(state, { key, reason }, { sender }) {
+      const { name } = secretOf(state, key);
+      return withOutcome(state, { kind: 'use-forgone', actor: sender.name, name, reason });
     },
   },
 );
 
 export const useRules = [requested, answered, refusedByClient, forgone];
 
-/** Why this member cannot use this key now, whatever for. */
-export function checkUser(state: SharingState, entry: Key, member: Member): string | undefined {
+/** Why this member cannot use this key now. What no operator could refuse needs no room either. */
+export function checkUser(
+  state: CertificateState,
+  entry: Key,
+  member: Member,
+  claims: Claims,
+): string | undefined {
   if (!entry.key.publicKey)
     return `too few clients have yet proved their shares of ${quoted(entry.name)}`;
-  return checkReader(state, entry, member);
+  const mayIssue = purposeOf(entry.key).issued && needsApproval(true, claims);
+  return checkReader(state, entry, member) ?? (mayIssue ? checkRoom(state, member) : undefined);
 }
 
-/** An approval names the certificate's subject and principals, since its dates move with the clock. */
-export function scopeOf({ points, certificate }: Claims): Scope {
-  if (!certificate) return { points };
-  const { subject, fingerprint, principals } = certificate;
-  return { certifies: { subject, fingerprint, principals } };
+export function isApproved(
+  state: SharingState,
+  key: Key,
+  reader: string,
+  claims: Claims,
+  now: number,
+): boolean {
+  return (
+    !needsApproval(key.needsApproval, claims) ||
+    grantForUse(state, key.id, reader, claims, now) !== undefined
+  );
 }
 
-export function isApproved({ needsApproval, granted, key }: Key, user: string, claims: Claims) {
-  if (!needsApproval) return true;
-  return granted.includes(user) && key.approved.get(user) === describeScope(scopeOf(claims));
+export function occasionOf(state: CertificateState, key: Key, user: string, now: number): Occasion {
+  const revokedAt = (time: number) => revocationsOf(state, key.id, time);
+  return { user, rightEnds: readsUntil(state, key, user), level: state.level, now, revokedAt };
 }
 
-export function inWords({ points, certificate }: Claims) {
-  return { points, certificate: certificate && describeCertificate(certificate) };
+/** The fold matched the use to its grant by the user's clock. Each client does so again by its own. */
+export function checkGranted({ grant, claims }: Use, now: number): string | undefined {
+  if (!grant || covers(grant.scope, claims, now + clockSlackMs)) return undefined;
+  return "by this client's clock, it would begin or end later than the operators approved";
 }
 
-function checkClaims({ name, key }: Key, { points, certificate }: Claims): string | undefined {
-  if (certificate && key.purpose !== 'ssh-ca') return `${quoted(name)} signs no certificates`;
-  if (isForSigning(key.purpose)) return points ? `${quoted(name)} only signs` : undefined;
+function grantForUse(
+  { sharing }: SharingState,
+  key: number,
+  user: string,
+  claims: Claims,
+  now: number,
+) {
+  return sharing.grants
+    .filter(
+      ({ secret, reader, scope }) =>
+        secret === key && reader === user && covers(scope, claims, now),
+    )
+    .sort((a, b) => breadthOf(a.scope) - breadthOf(b.scope))[0];
+}
+
+function checkClaims({ name, key }: Key, claims: Claims): string | undefined {
+  const { points, certificate } = claims;
+  const { summary, does } = purposeOf(key);
+  if (certificate && !summary) return `${quoted(name)} signs no certificates`;
+  if (certificate && summary && !v.is(summary, certificate)) {
+    return `${quoted(name)} signs no certificates of that kind`;
+  }
+  // One faulty client's part would put it in the register, with no approval and past the limit.
+  if (certificate && !needsApproval(true, claims)) return 'such a use issues no certificate';
+  if (does === 'sign') return points ? `${quoted(name)} only signs` : undefined;
   return points ? undefined : `${quoted(name)} only decrypts`;
 }
 
 function checkTurn(state: SharingState, id: number, sender: Member): Refusal | undefined {
   const problem = checkOpen(state, id);
   if (problem) return late(problem);
-  return recoveryOf(state, id).use ? checkSeated(state, sender) : refused('that is a recovery');
+  return isUse(state.sharing.requests.get(id))
+    ? checkSeated(state, sender)
+    : refused('that is a recovery');
 }
 
-function describeRefusal(state: SharingState, event: { use: number; reason: string }): string {
-  const { name, reader } = recoveryOf(state, event.use);
-  return `refused a use of ${quoted(name)} by ${reader}: ${printable(event.reason)}`;
-}
-
-function describeForgoing(state: SharingState, event: { key: number; reason: string }): string {
-  const { name } = secretOf(state, event.key);
-  return `sought no approval for a use of ${quoted(name)} that the clients would refuse: ${printable(event.reason)}`;
+/**
+ * A key counts as used from the first part, since a user can gather each part under a use of its
+ * own. A certificate counts once it is whole. `ReleaseTrail` tells how each use ends.
+ */
+function withPart(before: CertificateState, id: number, at: EventContext): SharingState {
+  const use = useOf(before, id);
+  const { reader: actor, name, claims } = use;
+  const registered = use.released.size === 0 ? withIssued(before, use) : before;
+  let { state, releases } = released(registered, [id], at);
+  for (const { isFirst, completes, givers, withOwn } of releases) {
+    if (claims.certificate ? completes : isFirst) {
+      const kind = claims.certificate ? 'certified' : claims.points ? 'decrypted' : 'signed';
+      state = withOutcome(state, { kind, actor, name, recovery: id, givers, withOwn, claims });
+    }
+  }
+  return state;
 }

@@ -3,7 +3,7 @@
 import { sameBytes } from '../bytes.ts';
 import type { Body } from './envelope.ts';
 import type { Member } from './roster.ts';
-import { hasHeld } from './roster.ts';
+import { hasHeld, isOperatedBy } from './roster.ts';
 import type { Refusal } from './rule.ts';
 import { late, refused } from './rule.ts';
 
@@ -14,6 +14,8 @@ export interface Chain {
   readonly head: Uint8Array;
   /** The time in its latest event. */
   readonly time: number;
+  /** Only in the chain of a service's job: the position of its latest event. */
+  readonly lastAt?: number;
 }
 
 export const none = new Uint8Array();
@@ -48,6 +50,6 @@ export function checkUnchainedKey(
   if (signedBy === 'any-held-key') {
     return hasHeld(sender, key) ? undefined : refused(`its key is not that of ${sender.name}`);
   }
-  if (sender.operatorKey && sameBytes(sender.operatorKey, key)) return undefined;
+  if (isOperatedBy(sender, key)) return undefined;
   return refused(`its key is not that of the operator of ${sender.name}`);
 }

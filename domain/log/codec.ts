@@ -3,10 +3,10 @@ import { Unpackr } from 'msgpackr/unpack';
 import * as v from 'valibot';
 import { asBuffer } from '../bytes.ts';
 
-const maxDepth = 8;
-const maxValues = 1_000_000;
+const usualLimits = { depth: 8, values: 1_000_000 };
 
-const packer = new Packr({ useRecords: false, variableMapSize: true, skipValues: [undefined] });
+const packing = { useRecords: false, variableMapSize: true, skipValues: [undefined] };
+const packer = new Packr(packing);
 const unpacker = new Unpackr({ useRecords: false, copyBuffers: true, int64AsType: 'number' });
 const strictUtf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
@@ -20,7 +20,7 @@ export function decode<S extends v.GenericSchema>(
   schema: S,
   bytes: Uint8Array,
 ): v.InferOutput<S> | undefined {
-  if (!isPlain(asBuffer(bytes))) return undefined;
+  if (!isPlain(bytes)) return undefined;
   const result = v.safeParse(schema, unpacker.unpack(bytes), { abortEarly: true });
   return result.success ? result.output : undefined;
 }
@@ -51,13 +51,14 @@ const heads = new Map<number, readonly [Kind, number]>([
  * msgpackr builds functions from record extensions and recurses without limit, so nothing reaches
  * it unchecked. Map keys must be short text.
  */
-function isPlain(bytes: Buffer): boolean {
+export function isPlain(encoded: Uint8Array, limits = usualLimits): boolean {
+  const bytes = asBuffer(encoded);
   let offset = 0;
   let values = 0;
 
   function skip(depth: number): boolean {
     const head = bytes[offset++];
-    if (head === undefined || depth > maxDepth || ++values > maxValues) return false;
+    if (head === undefined || depth > limits.depth || ++values > limits.values) return false;
     if (head < 0x80 || head >= 0xe0) return true;
     if (head < 0x90) return skipBody('map', head & 0x0f, depth);
     if (head < 0xa0) return skipBody('array', head & 0x0f, depth);

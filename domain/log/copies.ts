@@ -9,9 +9,12 @@ export interface Framed {
 }
 
 /** The records of a file with a good header. Returns why it is broken after them, if it is. */
-export function* framesOf(read: ReadAt): Generator<Framed, string | undefined> {
+export function* framesOf(
+  read: ReadAt,
+  from = fileHeader.length,
+): Generator<Framed, string | undefined> {
   const readAhead = buffered(read);
-  for (let offset = fileHeader.length; ; ) {
+  for (let offset = from; ; ) {
     const frame = readFrame(readAhead, offset);
     if (frame.kind !== 'record') return frame.kind === 'broken' ? frame.cause : undefined;
     yield { offset, record: frame.record, check: frame.check };
@@ -28,9 +31,14 @@ export interface CommonStart {
   readonly broken?: string;
 }
 
-export function commonStart(first: ReadAt, second: ReadAt): CommonStart {
-  const [ours, theirs] = [framesOf(first), framesOf(second)];
-  for (let records = 0; ; records++) {
+/** Compares them from a place up to which they are known to be alike. */
+export function commonStart(
+  first: ReadAt,
+  second: ReadAt,
+  known = { records: 0, offset: fileHeader.length },
+): CommonStart {
+  const [ours, theirs] = [framesOf(first, known.offset), framesOf(second, known.offset)];
+  for (let { records } = known; ; records++) {
     const [our, their] = [ours.next(), theirs.next()];
     if (our.done) return { records, isAll: true, broken: our.value };
     const isSame =

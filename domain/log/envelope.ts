@@ -1,10 +1,14 @@
 import * as v from 'valibot';
-import { concat, utf8 } from '../bytes.ts';
+import { concat, sameBytes, utf8 } from '../bytes.ts';
 import type { CryptoProvider, Signer } from '../crypto/provider.ts';
 import { decode, encode } from './codec.ts';
 import { actorName, anyBytes, count, time } from './fields.ts';
+import { type AtLevel, allows } from './level.ts';
+import { type SshSignature, sshKeyId, sshSignatureOf, verifySsh } from './ssh-signature.ts';
 
 const formatVersion = 1;
+/** The form of an event that an operator's SSH key signed. */
+const sshVersion = 2;
 export const bodyOffset = 1 + 32 + 64;
 
 export const bodySchema = v.strictObject({
@@ -27,7 +31,7 @@ export interface Envelope {
 }
 
 /** Keeps a signature made for one purpose from serving another. */
-type Purpose = 'event' | 'live' | 'recovery';
+type Purpose = 'event' | 'live' | 'recovery' | 'trial';
 
 /** The stored form: version, signer's key, signature, msgpack body. */
 export function sign(signer: Signer, purpose: Purpose, value: unknown): Uint8Array {
@@ -36,11 +40,31 @@ export function sign(signer: Signer, purpose: Purpose, value: unknown): Uint8Arr
   return concat([Uint8Array.of(formatVersion), signer.publicKey, signature, body]);
 }
 
+/**
+ * As `sign`, for an event whose body an SSH key has signed. It starts as any record does, with the
+ * key's id for the key. After the body come the key, what its device added, and their length.
+ */
+export function sshRecord({ key, value, device }: SshSignature, body: Uint8Array): Uint8Array {
+  const length = Uint8Array.of(key.blob.length + device.length);
+  const head = [Uint8Array.of(sshVersion), sshKeyId(key.blob), value];
+  return concat([...head, body, key.blob, device, length]);
+}
+
 /** Needs no state, so an audit can run it on any core. Whose key it is gets checked later. */
 export function isSigned(crypto: CryptoProvider, purpose: Purpose, record: Uint8Array): boolean {
-  if (record.length <= bodyOffset || record[0] !== formatVersion) return false;
-  const message = signedBytes(purpose, record.subarray(bodyOffset));
-  return crypto.verifyEd25519(signerOf(record), message, record.subarray(33, bodyOffset));
+  const end = bodyEnd(record);
+  if (end <= bodyOffset) return false;
+  const value = record.subarray(33, bodyOffset);
+  const message = () => signedBytes(purpose, record.subarray(bodyOffset, end));
+  if (record[0] === formatVersion) return crypto.verifyEd25519(signerOf(record), message(), value);
+  if (record[0] !== sshVersion || purpose !== 'event') return false;
+
+  const signature = sshSignatureOf(record.subarray(end, -1), value);
+  return (
+    signature !== undefined &&
+    sameBytes(sshKeyId(signature.key.blob), signerOf(record)) &&
+    verifySsh(crypto, signature, message())
+  );
 }
 
 export function signerOf(record: Uint8Array): Uint8Array {
@@ -52,19 +76,32 @@ export function contentOf<S extends v.GenericSchema>(
   schema: S,
   record: Uint8Array,
 ): v.InferOutput<S> | undefined {
-  return decode(schema, record.subarray(bodyOffset));
+  return decode(schema, record.subarray(bodyOffset, bodyEnd(record)));
 }
 
-/** The envelope, or why the record is none. `signed` is the result of `isSigned`. */
-export function openEnvelope(record: Uint8Array, signed: boolean): Envelope | string {
+/**
+ * The envelope, or why the record is none. `signed` is the result of `isSigned`. Only a log's first
+ * record has no `state`.
+ */
+export function openEnvelope(
+  record: Uint8Array,
+  signed: boolean,
+  state?: AtLevel,
+): Envelope | string {
   if (record.length <= bodyOffset) return 'it is too short to be an event';
-  if (record[0] !== formatVersion) return `its format version, ${record[0]}, is unknown`;
+  const isSsh = record[0] === sshVersion && state && allows(state, 'operator-ssh-keys');
+  if (record[0] !== formatVersion && !isSsh) return `its format version, ${record[0]}, is unknown`;
   if (!signed) return 'its signature is not valid';
 
   const body = contentOf(bodySchema, record);
   return body ? { key: signerOf(record), body } : 'its envelope is malformed';
 }
 
-function signedBytes(purpose: Purpose, body: Uint8Array): Uint8Array {
+export function signedBytes(purpose: Purpose, body: Uint8Array): Uint8Array {
   return concat([utf8(`hushbus/1/${purpose}\n`), body]);
+}
+
+function bodyEnd(record: Uint8Array): number {
+  if (record[0] !== sshVersion) return record.length;
+  return Math.max(0, record.length - 1 - (record.at(-1) ?? 0));
 }

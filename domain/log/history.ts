@@ -1,16 +1,16 @@
 import { sameBytes } from '../bytes.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
+import { type AtLevel, allows } from './level.ts';
 
 /** How far back an event's view of the log can be checked. An older one comes too late. */
 const viewWindow = 4096;
 const maxDisputes = 256;
 
-export interface Finding {
-  readonly position: number;
-  readonly cause: string;
-}
-
 /** An authentic event whose sender had read some other log. */
-interface Dispute extends Finding {
+export interface Dispute {
+  readonly position: number;
+  /** The two logs differ somewhere after this position. */
+  readonly covered: number;
   readonly dissenter: string;
   /** The clients that have since signed this log, with the disputed event in it. */
   readonly witnesses: string[];
@@ -26,8 +26,8 @@ export interface History {
   readonly hashes: Uint8Array[];
   /** Every record up to here has been signed for by some actor. */
   covered: number;
-  /** The first and the latest record that was no event of any chain and is not yet covered. */
-  suspects?: { readonly first: Finding; readonly last: Finding };
+  /** Where the first and the latest record stand that are of no chain, and are not yet covered. */
+  suspects?: { readonly first: number; readonly last: number };
   disputes: Dispute[];
 }
 
@@ -41,14 +41,20 @@ export function hashAt(history: History, position: number): Uint8Array | undefin
   return known ? history.hashes[position % viewWindow] : undefined;
 }
 
+/** A build that lacks the level gets another hash, takes that for a fork, and so stops. */
+export function hashAfter(crypto: CryptoProvider, at: AtLevel, before: Uint8Array, id: Uint8Array) {
+  const level = allows(at, 'level-in-hash') ? [at.level] : [];
+  return crypto.hash('sha256', before, id, Uint8Array.from(level));
+}
+
 export function extend(history: History, hash: Uint8Array): void {
   history.position++;
   history.hashes[history.position % viewWindow] = hash;
 }
 
 /** Marks the latest record as one that no chain accounts for. */
-export function suspect(history: History, cause: string): void {
-  const last = { position: history.position, cause };
+export function suspect(history: History): void {
+  const last = history.position;
   history.suspects = { first: history.suspects?.first ?? last, last };
 }
 
@@ -68,15 +74,16 @@ export function compareView(
 export function cover(history: History, seen: number): void {
   history.covered = Math.max(history.covered, seen);
   const { suspects } = history;
-  if (!suspects || seen < suspects.first.position) return;
+  if (!suspects || seen < suspects.first) return;
   const { last } = suspects;
-  history.suspects = seen < last.position ? { first: last, last } : undefined;
+  history.suspects = seen < last ? { first: last, last } : undefined;
 }
 
-export function dispute(history: History, dissenter: string, cause: string): void {
+export function dispute(history: History, dissenter: string): void {
   const isNew = !history.disputes.some((each) => each.dissenter === dissenter);
   if (!isNew || history.disputes.length >= maxDisputes) return;
-  history.disputes.push({ position: history.position, cause, dissenter, witnesses: [] });
+  const { position, covered } = history;
+  history.disputes.push({ position, covered, dissenter, witnesses: [] });
 }
 
 /** One liar can sign any hash. Once an honest client must be among the witnesses, it is outvoted. */
@@ -88,12 +95,4 @@ export function witness(history: History, client: string, seen: number, needed: 
     }
   }
   history.disputes = history.disputes.filter(({ witnesses }) => witnesses.length < needed);
-}
-
-/** The first record that nothing after it vouches for, if there is one. */
-export function firstDoubt({ suspects, disputes }: History): Finding | undefined {
-  const [disputed] = disputes;
-  const first = suspects?.first;
-  const doubt = first && (!disputed || first.position < disputed.position) ? first : disputed;
-  return doubt && { position: doubt.position, cause: doubt.cause };
 }

@@ -1,5 +1,6 @@
 // The layout of a log file: a header, framed records, and in an export a closing digest.
 import { asBuffer, concat, sameBytes, utf8 } from '../bytes.ts';
+import type { CryptoProvider } from '../crypto/provider.ts';
 
 export const maxRecordBytes = 128 * 1024 * 1024;
 
@@ -36,10 +37,15 @@ export function matchesCheck(check: Uint8Array, id: Uint8Array): boolean {
 export function checkHeader(read: ReadAt): string | undefined {
   const start = asBuffer(read(0, 32));
   if (sameBytes(start.subarray(0, fileHeader.length), fileHeader)) return undefined;
-  const version = /^hushbus log (\d+)\n/.exec(start.toString('latin1'))?.[1];
+  const version = formatVersionOf(read);
   return version
-    ? `it has format version ${version}, and this hushbus reads version 1`
+    ? `it has format version ${version}, and this hushbus reads versions 1 and 2`
     : 'it does not start as a hushbus log does';
+}
+
+/** The version that a log's first line names. Undefined if it has no such line. */
+export function formatVersionOf(read: ReadAt): string | undefined {
+  return /^hushbus log (\d+)\n/.exec(asBuffer(read(0, 32)).toString('latin1'))?.[1];
 }
 
 export function readFrame(read: ReadAt, offset: number): Frame {
@@ -58,6 +64,22 @@ export function readFrame(read: ReadAt, offset: number): Frame {
   const record = read(offset + frameHeadBytes, length);
   if (record.length < length) return { kind: 'broken', cause: 'the file ends inside it' };
   return { kind: 'record', record, check: head.subarray(4) };
+}
+
+/** The record at this offset and its hash, unless it is missing or does not match its checksum. */
+export function soundFrame(crypto: CryptoProvider, read: ReadAt, offset: number) {
+  const found = readFrame(read, offset);
+  if (found.kind !== 'record') return undefined;
+  const id = crypto.hash('sha256', found.record);
+  return matchesCheck(found.check, id) ? { record: found.record, id } : undefined;
+}
+
+/** The length of the record at this offset, if the file holds all of it. The record is not read. */
+export function lengthAt(read: ReadAt, offset: number): number | undefined {
+  const head = asBuffer(read(offset, frameHeadBytes));
+  const length = head.length === frameHeadBytes ? head.readUInt32BE() : 0;
+  const isWhole = length > 0 && read(offset + frameHeadBytes + length - 1, 1).length === 1;
+  return isWhole && length <= maxRecordBytes ? length : undefined;
 }
 
 const blockBytes = 256 * 1024;

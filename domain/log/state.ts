@@ -1,4 +1,5 @@
 import { withEntry } from '../maps.ts';
+import type { Outcome } from './outcome.ts';
 import type { Member, Roster } from './roster.ts';
 
 /** The part of the state that every protocol needs. Each adds a part of its own. */
@@ -9,22 +10,8 @@ export interface LogState {
   readonly level: number;
   readonly levelSince: number;
   readonly roster: Roster;
-  /** What the latest event brought about. */
+  /** What the event that is being applied brings about. Between events it is empty. */
   readonly outcomes: readonly Outcome[];
-}
-
-/** A result worth telling: the audit is a list of these. */
-export interface Outcome {
-  /** One word for scripts, such as `renewed`. */
-  readonly kind: string;
-  /** A sentence without its full stop, safe to print. */
-  readonly text: string;
-  /** `alarm` makes the audit not clean. */
-  readonly level?: 'warning' | 'alarm';
-  /** The position of the request that this ends. */
-  readonly ends?: number;
-  /** The recovery or use that this completes. */
-  readonly recovery?: number;
 }
 
 export function withOutcome<S extends LogState>(state: S, outcome: Outcome): S {

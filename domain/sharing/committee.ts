@@ -1,4 +1,6 @@
-import { counted } from '../text.ts';
+import { allows } from '../log/level.ts';
+import type { Member } from '../log/roster.ts';
+import type { SharingState } from './state.ts';
 
 export const maxClients = 100;
 
@@ -26,24 +28,19 @@ export function votesNeeded(size: number, threshold: number): number {
   return Math.max(2, faultBudget(size, threshold) + 1);
 }
 
+/** As `votesNeeded`, for what outlasts the votes: from level 3, no t - 1 clients can decide it. */
+export function lastingVotesNeeded(state: SharingState): number {
+  const { seats, threshold } = state.sharing;
+  return allows(state, 't-votes') ? threshold : votesNeeded(seats.size, threshold);
+}
+
+/** Whether this is a client that has no seat, and is not about to get one. */
+export function hasDeparted({ sharing }: SharingState, { name, role }: Member): boolean {
+  if (role !== 'client' || sharing.seats.has(name)) return false;
+  return !sharing.jobs.some(({ task }) => task.kind === 'reshare' && task.indices.has(name));
+}
+
 /** So many that every quorum includes an honest one of them, and no fewer than recover a secret. */
 export function copiesNeeded(size: number, threshold: number): number {
   return Math.max(threshold, size - quorum(size, threshold) + faultBudget(size, threshold) + 1);
-}
-
-/** `holders` is how many clients hold the current round. */
-export function describeTolerance(size: number, threshold: number, holders = size): string {
-  const budget = faultBudget(size, threshold);
-  const needed = quorum(size, threshold);
-  const margin =
-    holders < size
-      ? `Any ${threshold} of the ${holders} clients that hold the current round recover a secret, so ${Math.max(0, holders - threshold)} can be lost;`
-      : `Any ${threshold} of the ${size} clients recover a secret, so ${size - threshold} can be lost${needed < size ? `, or as few as ${needed - threshold} after a round that leaves someone out` : ''};`;
-  return [
-    margin,
-    `a thief learns nothing from ${threshold - 1} between two renewals.`,
-    `Dealing and renewal need ${needed} running,`,
-    `and withstand ${budget > 0 ? counted(budget, 'faulty client') : 'no faulty client'}.`,
-    `Changes need ${threshold} operators, so ${size - threshold} of their ${size} keys can be lost.`,
-  ].join(' ');
 }

@@ -1,7 +1,6 @@
-// How the committee stands, in the words of `status` and the dashboard.
+// How the committee stands.
 
 import { isLeftBehind } from '../log/level.ts';
-import { counted, listed } from '../text.ts';
 import { faultBudget } from './committee.ts';
 import { isPresent } from './rounds/plan.ts';
 import type { Seat, SharingState } from './state.ts';
@@ -22,20 +21,6 @@ export function conditionOf(
   return needsRepair(state, seat) ? 'stale' : 'valid';
 }
 
-/** One sentence on how safe the secrets are. */
-export function describeSafety(threshold: number, conditions: readonly Condition[]): string {
-  const valid = conditions.filter((condition) => condition === 'valid').length;
-  const spare = valid - threshold;
-  const who = valid === conditions.length ? `All ${valid}` : `${valid} of ${conditions.length}`;
-  const margin =
-    spare > 0
-      ? `${counted(spare, 'more client')} can be lost`
-      : spare === 0
-        ? 'no more can be lost'
-        : `recovery needs ${threshold}, so bring ${-spare} back`;
-  return `${who} clients are valid: ${margin}.`;
-}
-
 /** Those of these names that are clients in good standing, unless all of those could be lying. */
 export function beyondFaultBudget(state: SharingState, names: readonly string[]): string[] {
   const { seats, threshold } = state.sharing;
@@ -53,12 +38,17 @@ export function holdersOfAll({ sharing, roster }: SharingState): string[] {
   return [...sharing.seats].filter(holds).map(([name]) => name);
 }
 
-/** A warning, if some client lacks a share. It gives the number that can really be lost. */
-export function describeMargin(state: SharingState): string | undefined {
+export interface Margin {
+  /** The clients that lack a share. */
+  readonly leftOut: readonly string[];
+  /** How many of the others can be lost. */
+  readonly spare: number;
+}
+
+/** Undefined unless some client lacks a share. */
+export function marginOf(state: SharingState): Margin | undefined {
   const { seats, threshold } = state.sharing;
   const leftOut = [...seats].filter(([, { lacks }]) => lacks.length > 0).map(([name]) => name);
   if (leftOut.length === 0) return undefined;
-  const spare = holdersOfAll(state).length - threshold;
-  const margin = spare > 0 ? `only ${counted(spare, 'other client')}` : 'no other client';
-  return `${listed(leftOut)} ${leftOut.length === 1 ? 'is' : 'are'} left out until repaired, so ${margin} can be lost`;
+  return { leftOut, spare: holdersOfAll(state).length - threshold };
 }

@@ -1,13 +1,25 @@
 import { withOutcome } from '../log/state.ts';
 import type { SharingState } from './state.ts';
-import { type Erasure, withSharing } from './state.ts';
+import { type Erasure, type OldShares, withSharing } from './state.ts';
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    erased: { name: string | undefined; what: OldShares };
+  }
+}
 
 /** A client that is gone for good never attests, so the oldest records give way. */
 const maxErasures = 256;
 
 /** Everyone now seated owes an attestation. Call it before the committee changes. */
-export function demandErasure(state: SharingState, id: number, what: string): SharingState {
+export function demandErasure(state: SharingState, id: number, what: OldShares): SharingState {
   const { erasures, seats, threshold } = state.sharing;
+  const last = erasures.at(-1);
+  if (last?.id === id && last.what.kind === 'destroyed') {
+    const more = { ...last, what: { ...last.what, others: (last.what.others ?? 0) + 1 } };
+    return withSharing(state, { erasures: erasures.with(-1, more) });
+  }
+
   const kept = erasures.length < maxErasures ? erasures : dropOne(erasures);
   const erasure = { id, what, owing: [...seats.keys()], threshold };
   return withSharing(state, { erasures: [...kept, erasure] });
@@ -28,8 +40,9 @@ export function attestErasure(
     if (!ids.includes(before.id)) return before;
     const after = { ...before, owing: before.owing.filter((name) => name !== client) };
     if (isErased(after) && !isErased(before)) {
-      const text = `enough clients have erased ${after.what} that the rest are of no use`;
-      result = withOutcome(result, { kind: 'erased', text });
+      const { what } = after;
+      const name = what.kind === 'destroyed' ? what.name : undefined;
+      result = withOutcome(result, { kind: 'erased', name, what });
     }
     return after;
   });

@@ -3,7 +3,7 @@
 import * as v from 'valibot';
 import { actorName, count, listOf } from '../log/fields.ts';
 import type { Member } from '../log/roster.ts';
-import { late, type Refusal, refused, rulesOver } from '../log/rule.ts';
+import { type Charge, late, type Refusal, refused, rulesOver } from '../log/rule.ts';
 import { withMember, withOutcome } from '../log/state.ts';
 import { counted } from '../text.ts';
 import { attestErasure, erasuresOwedBy } from './erasure.ts';
@@ -13,7 +13,20 @@ import { isStillNeeded, rerun } from './rounds/queue.ts';
 import type { SharingState } from './state.ts';
 import { seatOf, withSeat, withSharing } from './state.ts';
 
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    /** The shares are damaged if `corrupt` is set, and otherwise missing. */
+    damaged: { actor: string; shares: number; corrupt: boolean };
+    drill: { actor: string; client: string };
+    /** `sequence` is the event of its chain that it did not write. */
+    alarm: { actor: string; sequence: number };
+  }
+}
+
 const rule = rulesOver<SharingState>();
+
+/** About the size of a record that says next to nothing. */
+const shortAnswerBytes = 300;
 
 /** The result of checking every share against the log as it stood at `asOf`. */
 const reported = rule(
@@ -21,6 +34,11 @@ const reported = rule(
   { asOf: count, lacks: listOf(count, 2 * maxSecrets), corrupt: v.boolean() },
   {
     from: ['client'],
+    allowance: 'other',
+    // Whoever asked for a report has paid for it.
+    charge: ({ sharing }, _, { name }) => ({
+      askedAt: Math.max(sharing.verifyAt, sharing.seats.get(name)?.drilledAt ?? 0),
+    }),
     maxBytes: 256 * 1024,
     check(state, { asOf, lacks }, sender) {
       const { changedAt, secrets } = state.sharing;
@@ -30,16 +48,13 @@ const reported = rule(
       }
       return checkSeated(state, sender);
     },
-    describe: ({ lacks }) =>
-      lacks.length > 0 ? `lacks ${counted(lacks.length, 'share')}` : 'found its shares valid',
     evolve(before, { asOf, lacks, corrupt }, at) {
       const { name } = at.sender;
       const report = { lacks, corrupt: corrupt && lacks.length > 0, away: false };
       const state = withSeat(before, name, { ...report, reportedAt: Math.min(asOf, at.position) });
       if (lacks.length <= seatOf(before, name).lacks.length) return state;
 
-      const text = `${name} found ${counted(lacks.length, 'share')} ${corrupt ? 'damaged' : 'missing'}`;
-      return withOutcome(state, { kind: 'damaged', text, level: 'warning' });
+      return withOutcome(state, { kind: 'damaged', actor: name, shares: lacks.length, corrupt });
     },
   },
 );
@@ -50,14 +65,14 @@ const left = rule(
   {},
   {
     from: ['client'],
+    allowance: 'other',
     check: (state, _, sender) => checkSeated(state, sender),
-    describe: () => 'shut down',
     evolve(before, _, at) {
       const { name } = at.sender;
       const state = withSeat(before, name, { away: true });
       const { attempt, jobs } = state.sharing;
       if (!attempt || !isStillNeeded(attempt, name)) return state;
-      return rerun(state, `${name} shut down`, at, {
+      return rerun(state, { kind: 'left', actor: name }, at, {
         without: [...(jobs[0]?.without ?? []), name],
       });
     },
@@ -69,7 +84,8 @@ const verifyRequested = rule(
   {},
   {
     from: ['dealer', 'client', 'user', 'operator'],
-    describe: () => 'asked every client to check its shares',
+    allowance: 'other',
+    charge: answeredByAll,
     evolve: (state, _, at) => withSharing(state, { verifyAt: at.position }),
   },
 );
@@ -79,17 +95,15 @@ const drillRequested = rule(
   { client: actorName },
   {
     from: ['dealer', 'dashboard'],
+    allowance: 'other',
+    charge: answeredByAll,
     check(state, { client }) {
       const problem = checkDrill(state, client);
       return problem ? refused(problem) : undefined;
     },
-    describe: ({ client }) => `asked ${client} to damage its shares`,
     evolve(state, { client }, at) {
-      const text = `${at.sender.name} began a drill on ${client}`;
-      return withOutcome(withSeat(state, client, { drilledAt: at.position }), {
-        kind: 'drill',
-        text,
-      });
+      const drilled = withSeat(state, client, { drilledAt: at.position });
+      return withOutcome(drilled, { kind: 'drill', actor: at.sender.name, client });
     },
   },
 );
@@ -99,11 +113,12 @@ const erased = rule(
   { erasures: listOf(count, 256) },
   {
     from: ['client'],
+    allowance: 'answer',
+    isForDeparted: true,
     check(state, { erasures }, { name }) {
       const owes = erasuresOwedBy(state, name).some((id) => erasures.includes(id));
       return owes ? undefined : late(`${name} owes no such erasure`);
     },
-    describe: () => 'attested that it erased old shares',
     evolve: (state, { erasures }, at) => attestErasure(state, at.sender.name, erasures),
   },
 );
@@ -117,12 +132,11 @@ const alarmed = rule(
   { sequence: count },
   {
     from: ['client'],
+    allowance: 'answer',
     signedBy: 'any-held-key',
     check: (_, __, { alarm }) => (alarm === undefined ? undefined : late('its alarm stands')),
-    describe: () => 'raised an alarm',
     evolve(state, { sequence }, { sender, position }) {
-      const text = `${sender.name} did not write number ${sequence} of its chain: someone else has a copy of its folder`;
-      const outcome = { kind: 'alarm', text, level: 'warning' } as const;
+      const outcome = { kind: 'alarm', actor: sender.name, sequence } as const;
       return withOutcome(withMember(state, { ...sender, alarm: position }), outcome);
     },
   },
@@ -152,6 +166,11 @@ export function checkDrill(
   );
   if (good.length >= threshold) return undefined;
   return `damaging ${client} would leave ${counted(good.length, 'good share')}, and ${threshold} are needed`;
+}
+
+/** The charge for a request that every client answers. */
+export function answeredByAll({ sharing }: SharingState): Charge {
+  return { plusBytes: sharing.seats.size * shortAnswerBytes };
 }
 
 export function checkSeated({ sharing }: SharingState, { name }: Member): Refusal | undefined {

@@ -1,8 +1,10 @@
 // Shares as they are found outside a running client: labelled, but worth only what commitments say.
+
 import { sameBytes } from '../bytes.ts';
 import { native } from '../crypto/native.ts';
 import { commit, commitmentAt } from './commitments.ts';
-import { decodeShares, type Share } from './polynomial.ts';
+import type { GroupName } from './group.ts';
+import { decodeShare, type Share } from './polynomial.ts';
 import type { Indices } from './state.ts';
 
 export interface HeldShare {
@@ -23,13 +25,15 @@ export function identifyShare(
   { bytes }: HeldShare,
   commitments: Uint8Array,
   indices: Indices,
+  group?: GroupName,
 ): CheckedShare | undefined {
-  const share = decodeShares(bytes, 1)?.[0];
+  const share = decodeShare(bytes, group);
   if (!share) return undefined;
 
-  const point = commit(native, share);
+  const point = commit(native, share, group);
   for (const [client, index] of indices) {
-    if (sameBytes(point, commitmentAt(native, commitments, index))) return { client, index, share };
+    if (sameBytes(point, commitmentAt(native, commitments, index, group)))
+      return { client, index, share };
   }
   return undefined;
 }

@@ -10,9 +10,20 @@ export const maxKeys = 256;
 export const maxKeysOfUser = 16;
 /** For one user. Every reader holds an open use's claims, and each signer a nonce for it. */
 export const maxOpenUses = 32;
+/** All its jobs share them. */
+export const maxOpenUsesOfService = 256;
+/** In one event, so that all are stored or none. An id has room for no more. */
+export const maxImported = 4096;
+export const maxImportBytes = 4 * 1024 * 1024;
+export const maxPrefixes = 256;
+export const maxKeepMs = 100 * 365 * 86_400_000;
+/** Present and old revisions together, so that no prefix's writers can take all the room. */
+export const maxRevisionsOfPrefix = 5000;
+/** So that a user who writes several prefixes cannot take it either. */
+export const maxRevisionsOfUser = 5000;
 export const maxReaders = 1000;
 export const maxGroups = 1000;
-const maxNameBytes = 200;
+export const maxNameBytes = 200;
 
 export function checkSecretName(name: string): string | undefined {
   const { length } = utf8(name);

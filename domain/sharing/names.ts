@@ -24,7 +24,8 @@ export function lookAlikes<T extends Named>(secrets: readonly T[], name: string)
   return secrets.filter((secret) => appearanceOf(secret.name) === wanted);
 }
 
-function appearanceOf(name: string): string {
+/** Equal for names that look the same. */
+export function appearanceOf(name: string): string {
   if (/^[!-~]*$/.test(name)) return name;
   return name
     .replace(/[\p{Default_Ignorable_Code_Point}\p{Cf}]/gu, '')

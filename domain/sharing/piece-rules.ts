@@ -2,13 +2,17 @@
 
 import * as v from 'valibot';
 import { bytes, count, time } from '../log/fields.ts';
-import { positionOf } from '../log/ids.ts';
 import { refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
-import { quoted } from '../text.ts';
 import { checkSecretName } from './limits.ts';
-import { fingerprintBytes, fingerprintText } from './piece.ts';
+import { fingerprintBytes } from './piece.ts';
 import type { SharingState } from './state.ts';
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    piece: { actor: string; name: string; secret: number; fingerprint: Uint8Array; madeAt: number };
+  }
+}
 
 const rule = rulesOver<SharingState>();
 
@@ -18,15 +22,15 @@ export const pieceMade = rule(
   { secret: count, name: v.string(), fingerprint: bytes(fingerprintBytes), madeAt: time },
   {
     from: ['client'],
-    since: 2,
+    allowance: 'other',
+    needs: 'rescue-pieces',
     check(_, { name }) {
       const problem = checkSecretName(name);
       return problem ? refused(problem) : undefined;
     },
-    describe: ({ name }) => `reported that a rescue piece of ${quoted(name)} was made`,
     evolve(state, { secret, name, fingerprint, madeAt }, { sender }) {
-      const text = `the share of ${quoted(name)} (dealt at event ${positionOf(secret)}) that ${sender.name} holds was sealed to the rescue key ${fingerprintText(fingerprint)} at ${new Date(madeAt).toISOString()}`;
-      return withOutcome(state, { kind: 'piece', text, level: 'warning' });
+      const piece = { actor: sender.name, name, secret, fingerprint, madeAt };
+      return withOutcome(state, { kind: 'piece', ...piece });
     },
   },
 );

@@ -1,16 +1,14 @@
 // Who may read an entry. Its readers are members, by name, and groups of members, as `@NAME`.
 
 import * as v from 'valibot';
-import { needsLevel } from '../log/level.ts';
+import { allows, needsLevel } from '../log/level.ts';
 import type { Member } from '../log/roster.ts';
 import { listed, quoted } from '../text.ts';
 import { isGroup, membersOf } from './groups.ts';
+import { termsOf } from './prefixes/prefixes.ts';
 import type { SharingState } from './state.ts';
 
-interface Readable {
-  readonly name: string;
-  readonly readers: readonly string[];
-}
+type Readable = Parameters<typeof termsOf>[1];
 
 export const readerName = v.pipe(v.string(), v.regex(/^@?[a-z][a-z0-9-]{0,31}$/));
 
@@ -21,15 +19,16 @@ export function checkReader(
   { name, role, stopped }: Member,
 ): string | undefined {
   if (!isAmongReaders(state, entry, name)) {
-    return `${name} is not a reader of ${quoted(entry.name)}, which ${listed(entry.readers)} can read`;
+    return `${name} is not a reader of ${quoted(entry.name)}, which ${listed(termsOf(state, entry).readers)} can read`;
   }
   if (role === 'client' && !state.sharing.seats.has(name)) return `${name} has left the committee`;
   return stopped && `${name} is ${stopped}`;
 }
 
 /** Whether the readers name this member, or a group that it is in. Its standing is not asked. */
-export function isAmongReaders({ sharing }: SharingState, { readers }: Readable, name: string) {
-  return readers.some((reader) => membersOf(sharing.groups, reader).includes(name));
+export function isAmongReaders(state: SharingState, entry: Readable, name: string) {
+  const { readers } = termsOf(state, entry);
+  return readers.some((reader) => membersOf(state.sharing.groups, reader).includes(name));
 }
 
 /**
@@ -41,7 +40,7 @@ export function checkReaders(state: SharingState, readers: readonly string[]): s
   if (new Set(readers).size < readers.length) return 'a reader is named twice';
 
   const unknown = readers.find((each) => isGroup(each) && !state.sharing.groups.has(each.slice(1)));
-  if (unknown && state.level < 2) return needsLevel(2);
+  if (unknown && !allows(state, 'groups')) return needsLevel('groups');
   if (unknown) return `there is no group ${quoted(unknown)}. \`hushbus group\` lists them`;
   return checkCanRead(
     state,

@@ -3,36 +3,40 @@
 
 import * as v from 'valibot';
 import { actorName, bytes, count, listOf } from '../log/fields.ts';
-import { maxBatch } from '../log/ids.ts';
-import { late, refused, rulesOver } from '../log/rule.ts';
+import { maxBatch, positionOf } from '../log/ids.ts';
+import type { Member } from '../log/roster.ts';
+import { type Charge, late, refused, rulesOver } from '../log/rule.ts';
 import { withOutcome } from '../log/state.ts';
-import { listed, quoted } from '../text.ts';
 import { maxClients } from './committee.ts';
 import { checkSeated } from './health-rules.ts';
-import {
-  checkRecoveryRequest,
-  checkRelease,
-  closed,
-  hasReleased,
-  opened,
-  recoveryOf,
-  versionFor,
-  withReleases,
-} from './recoveries.ts';
-import type { SharingState } from './state.ts';
-import { secretOf } from './state.ts';
+import { checkRecoveryRequest, checkRelease, withRecoveries, withReleases } from './recoveries.ts';
+import { closed, hasReleased, requestOf, versionFor } from './requests.ts';
+import type { ReadRequest, SharingState } from './state.ts';
+
+declare module '../log/outcome.ts' {
+  interface Outcomes {
+    'bad-share': {
+      actor: string;
+      name: string;
+      bad: readonly string[];
+      during: ReadRequest['kind'];
+    };
+  }
+}
 
 const rule = rulesOver<SharingState>();
 const batchOfIds = listOf(count, maxBatch);
+/** The most that one id takes in a record. */
+const idBytes = 9;
 
 const requested = rule(
   'recovery.requested',
   { secret: count, key: bytes(32) },
   {
     from: ['user', 'client'],
+    allowance: 'traffic',
     check: (state, { secret }, sender) => checkRecoveryRequest(state, [secret], sender),
-    describe: ({ secret }, state) => `asked to recover ${quoted(secretOf(state, secret).name)}`,
-    evolve: (state, { secret, key }, at) => opened(state, [secret], key, at),
+    evolve: (state, { secret, key }, at) => withRecoveries(state, [secret], key, at),
   },
 );
 
@@ -42,12 +46,13 @@ const manyRequested = rule(
   { secrets: v.pipe(batchOfIds, v.minLength(1)), key: bytes(32), finished: batchOfIds },
   {
     from: ['user', 'client'],
-    since: 2,
+    allowance: 'traffic',
+    // A client pays for a release that comes too late, so the reader must have paid more.
+    charge: (_, { secrets }) => ({ plusBytes: secrets.length * idBytes }),
+    needs: 'batches',
     check: (state, { secrets }, sender) => checkRecoveryRequest(state, secrets, sender),
-    describe: ({ secrets }, state) =>
-      `asked to recover ${listed(secrets.map((id) => quoted(secretOf(state, id).name)))}`,
     evolve: (state, { secrets, key, finished }, at) =>
-      opened(closed(state, finished, at), secrets, key, at),
+      withRecoveries(closed(state, finished, at), secrets, key, at),
   },
 );
 
@@ -57,6 +62,8 @@ const released = rule(
   { recovery: count, version: count },
   {
     from: ['client'],
+    allowance: 'answer',
+    charge: (state, { recovery }, sender) => chargeRelease(state, recovery, sender),
     check(state, { recovery, version }, sender) {
       const problem = checkRelease(state, recovery);
       if (problem) return late(problem);
@@ -66,7 +73,6 @@ const released = rule(
         ? late('it is already released')
         : checkSeated(state, sender);
     },
-    describe: ({ recovery }, state) => describeReleases(state, [recovery]),
     evolve: (state, { recovery }, at) => withReleases(state, [recovery], at),
   },
 );
@@ -77,7 +83,9 @@ const manyReleased = rule(
   { recoveries: v.pipe(batchOfIds, v.minLength(1)), epoch: count },
   {
     from: ['client'],
-    since: 2,
+    allowance: 'answer',
+    charge: (state, { recoveries: [first = 0] }, sender) => chargeRelease(state, first, sender),
+    needs: 'batches',
     check(state, { recoveries, epoch }, sender) {
       if (epoch !== state.sharing.epoch) return late('the shares have been renewed since');
       if (new Set(recoveries).size < recoveries.length) return refused('it names a recovery twice');
@@ -88,7 +96,6 @@ const manyReleased = rule(
       }
       return checkSeated(state, sender);
     },
-    describe: ({ recoveries }, state) => describeReleases(state, recoveries),
     evolve: (state, { recoveries }, at) => withReleases(state, recoveries, at),
   },
 );
@@ -99,21 +106,17 @@ const finished = rule(
   { recovery: count, recovered: v.boolean(), bad: listOf(actorName, maxClients) },
   {
     from: ['user', 'client'],
+    allowance: 'traffic',
     check(state, event, { name }) {
-      const recovery = state.sharing.recoveries.get(event.recovery);
+      const recovery = state.sharing.requests.get(event.recovery);
       if (!recovery) return late('that recovery is over');
       return recovery.reader === name ? undefined : refused(`that recovery is not by ${name}`);
     },
-    describe(event, state) {
-      const { name, use } = recoveryOf(state, event.recovery);
-      return `${event.recovered ? 'finished' : 'gave up'} ${use ? 'using' : 'recovering'} ${quoted(name)}`;
-    },
     evolve(before, { bad, recovery }, at) {
-      const { reader, name, use } = recoveryOf(before, recovery);
+      const { reader, name, kind: during } = requestOf(before, recovery);
       const state = closed(before, [recovery], at);
       if (bad.length === 0) return state;
-      const text = `${reader} says that ${listed(bad)} sent it a bad ${use ? 'answer for' : 'share of'} ${quoted(name)}`;
-      return withOutcome(state, { kind: 'bad-share', text, level: 'warning' });
+      return withOutcome(state, { kind: 'bad-share', actor: reader, name, bad, during });
     },
   },
 );
@@ -123,9 +126,12 @@ const manyFinished = rule(
   { recoveries: batchOfIds },
   {
     from: ['user', 'client'],
-    since: 2,
-    describe: ({ recoveries }) =>
-      `ended ${recoveries.length === 1 ? 'its recovery' : `${recoveries.length} recoveries`}`,
+    allowance: 'traffic',
+    charge: ({ sharing }, { recoveries }, { name }) =>
+      recoveries.some((id) => sharing.requests.get(id)?.reader === name)
+        ? undefined
+        : { allowance: 'other' },
+    needs: 'batches',
     evolve: (state, { recoveries }, at) => closed(state, recoveries, at),
   },
 );
@@ -139,9 +145,13 @@ export const recoveryRules = [
   manyFinished,
 ];
 
-function describeReleases(state: SharingState, ids: readonly number[]): string {
-  const recoveries = ids.map((id) => recoveryOf(state, id));
-  const names = listed(recoveries.map(({ name }) => quoted(name)));
-  const readers = listed([...new Set(recoveries.map(({ reader }) => reader))]);
-  return `released its ${ids.length === 1 ? 'share' : 'shares'} of ${names} to ${readers}`;
+/**
+ * A request pays for one release from each client. A reader that collects a batch piece by piece
+ * pays for the rest, which is no more than a request for each secret would have cost it.
+ */
+function chargeRelease(state: SharingState, id: number, { name }: Member): Charge | undefined {
+  const isFurther = [...state.sharing.requests.keys()].some(
+    (other) => positionOf(other) === positionOf(id) && hasReleased(state, other, name),
+  );
+  return isFurther ? { allowance: 'traffic', payer: requestOf(state, id).reader } : undefined;
 }

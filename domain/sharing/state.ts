@@ -1,8 +1,8 @@
 import { required } from '../errors.ts';
 import type { LogState } from '../log/state.ts';
-import { withEntry } from '../maps.ts';
+import { derivedOnce, withEntry } from '../maps.ts';
+import type { GroupName } from './group.ts';
 import type { Groups } from './groups.ts';
-import type { KeyTerms } from './key-terms.ts';
 import { maxSecrets } from './limits.ts';
 
 export interface SharingState extends LogState {
@@ -22,6 +22,7 @@ export interface Sharing {
   readonly renewedAt: number;
   readonly secrets: ReadonlyMap<number, Secret>;
   readonly groups: Groups;
+  readonly prefixes: ReadonlyMap<string, Prefix>;
   /** The users who may deal, beside the dealer. */
   readonly dealers: readonly string[];
   /** The last attempt that a quorum committed. */
@@ -33,12 +34,37 @@ export interface Sharing {
   /** Work is done in order. The attempt belongs to the first job. */
   readonly jobs: readonly Job[];
   readonly attempt?: Attempt;
-  readonly recoveries: ReadonlyMap<number, Recovery>;
-  /** By key, the latest use in which any client took part. Here, it costs no copy of `secrets`. */
-  readonly lastUses: ReadonlyMap<number, { readonly user: string; readonly time: number }>;
+  readonly requests: ReadonlyMap<number, ReadRequest>;
+  /** Those that no request has used yet. One that is used moves into its request. */
+  readonly grants: readonly Grant[];
+  /** By key, and from level 3 by secret too. Here, it costs no copy of `secrets`. */
+  readonly lastUses: ReadonlyMap<number, LastUse>;
+  /** From level 3: by member, the time of its latest request that any client answered. */
+  readonly lastUsesBy: ReadonlyMap<string, number>;
+  /** The rights that have an end, each under its `rightKey`. */
+  readonly rightEnds: ReadonlyMap<string, RightEnd>;
   readonly erasures: readonly Erasure[];
   /** The size limit of a contribution after each position. It only ever rises. */
   readonly contributionLimits: readonly { readonly since: number; readonly bytes: number }[];
+}
+
+/** The latest request that any client answered, by that client's clock. */
+export interface LastUse {
+  readonly user: string;
+  readonly time: number;
+}
+
+/** A membership, a place among an entry's readers, or a place in a group. */
+export interface Right {
+  readonly kind: 'member' | 'reader' | 'group';
+  /** A member. Among readers, it may be a group. */
+  readonly holder: string;
+  /** The name of the entry or the group. A replacement keeps the name, and so the end. */
+  readonly of?: string;
+}
+
+export interface RightEnd extends Right {
+  readonly time: number;
 }
 
 export interface Seat {
@@ -63,15 +89,38 @@ export interface Listing {
   readonly size: number;
   /** The member that dealt it. */
   readonly dealer: string;
-  /** Members and groups: see `checkReader`. */
+  /** Set if it was restored: its dealer's mark for the entry of the backup. It may then have no readers. */
+  readonly origin?: Uint8Array;
+  /** The prefix under which it was asked for, if there was one. */
+  readonly prefix?: string;
+  /** Members and groups. A prefix adds its own: see `termsOf`. */
   readonly readers: readonly string[];
   readonly needsApproval: boolean;
   /** The secret that it is meant to replace. Until operators agree, nobody can recover it. */
   readonly replaces?: number;
-  /** Where the event with its ciphertext starts in a log file. */
-  readonly offset: number;
+  /** The SHA-256 of its ciphertext, which is in the event that its id gives. */
+  readonly ciphertext?: Uint8Array;
   /** A key has no ciphertext. Its readers may use it, and nobody may recover it. */
-  readonly key?: KeyTerms;
+  readonly key?: SharedKey;
+  /** Only a key can be shared in another group than ristretto255. */
+  readonly group?: GroupName;
+}
+
+/** Its purpose and policy mean nothing to the round machine. They belong to `domain/keys`. */
+export interface SharedKey {
+  readonly purpose: string;
+  readonly policy?: object;
+  /** It was once whole, on the machine of its `dealer`. */
+  readonly isImported?: true;
+  /** On its curve. It is known once t clients have proved their verifying shares, and never changes. */
+  readonly publicKey?: Uint8Array;
+  /** The certificate that it signed for itself, if its purpose has one. It never changes. */
+  readonly certificate?: Uint8Array;
+  /** Each client's share times the base point, for one version of the shares. */
+  readonly verifying?: {
+    readonly version: number;
+    readonly shares: ReadonlyMap<string, Uint8Array>;
+  };
 }
 
 export interface Secret extends Listing {
@@ -81,8 +130,39 @@ export interface Secret extends Listing {
   readonly firstCommitments: Uint8Array;
   readonly dealtAt: number;
   readonly renewedAt?: number;
-  /** Readers whom operators have allowed one recovery. */
-  readonly granted: readonly string[];
+  /** From level 3, where its readers last changed. A replacement from before would undo that. */
+  readonly readersSince?: number;
+  /** Its number among the values that its name has had. Absent where that is 1. */
+  readonly revision?: number;
+  /** Once it has been rolled back to: the highest number that its name had then. */
+  readonly lastRevision?: number;
+  /** Set while it is an old revision. */
+  readonly retired?: Retirement;
+}
+
+/** A rule for the secrets whose names start with `name`. */
+export interface Prefix {
+  readonly name: string;
+  readonly readers: readonly string[];
+  readonly writers: readonly string[];
+  /** How long an old revision is kept. */
+  readonly keepMs: number;
+  readonly needsApproval: boolean;
+}
+
+/** How a revision stopped being the present one. */
+export interface Retirement {
+  readonly cause: 'replaced' | 'deleted' | 'rolled-back';
+  readonly by: string;
+  readonly position: number;
+  /** By the writer's clock, so it is only shown. */
+  readonly time: number;
+  /** It follows the prefix's rule, and stays if that is removed. */
+  readonly keepMs: number;
+  /** When each client first noticed it, by that client's own clock. */
+  readonly noticedAt: ReadonlyMap<string, number>;
+  /** The clients by whose clocks its time is up. */
+  readonly dueFor: readonly string[];
 }
 
 export type Task =
@@ -115,6 +195,8 @@ export interface Job {
 /** Who does what in one attempt. */
 export interface Plan {
   readonly secrets: readonly number[];
+  /** By place in `secrets`, for those that are not in ristretto255. Absent if there are none. */
+  readonly groups?: ReadonlyMap<number, GroupName>;
   readonly threshold: number;
   readonly contributors: readonly string[];
   readonly recipients: Indices;
@@ -142,6 +224,10 @@ export interface Attempt extends Plan {
   readonly contributions: ReadonlyMap<string, Contribution>;
   /** For each secret in turn, the commitments to the polynomial that the contributions so far make. */
   readonly combined: Uint8Array;
+  /** The commitments that each awaited contributor has sent ahead of its contribution. */
+  readonly slices?: ReadonlyMap<string, readonly Uint8Array[]>;
+  /** By number, the slices of `combined` as they have become since the latest contribution. */
+  readonly sliceSums?: ReadonlyMap<number, Uint8Array>;
   readonly blinded: ReadonlyMap<string, Uint8Array>;
   readonly acknowledgements: ReadonlyMap<string, { nextKey?: Uint8Array; time: number }>;
 }
@@ -153,8 +239,9 @@ export interface Contribution {
   readonly sealed: readonly Uint8Array[];
 }
 
-/** The recovery of a secret, or the use of a key. */
-export interface Recovery {
+/** A reader's open request to the clients: to recover a secret, or to use a key. */
+export interface ReadRequest {
+  readonly kind: 'recovery' | 'use';
   readonly id: number;
   readonly reader: string;
   readonly secret: number;
@@ -165,28 +252,50 @@ export interface Recovery {
   readonly released: ReadonlyMap<string, number>;
   /** The reader has had t of one version. */
   readonly isComplete: boolean;
-  readonly use?: Use;
+  /** The request ends when its grant does. */
+  readonly grant?: Grant;
 }
 
-export interface Use {
-  /** To the input, with a salt that only the user and the clients see. */
-  readonly commitment: Uint8Array;
-  /** How many points it decrypts. */
-  readonly points?: number;
-  /** The certificate that it signs, as `describeCertificate` gives it. */
-  readonly certificate?: string;
-  /** Why each client that refused did so. */
-  readonly refusals: ReadonlyMap<string, string>;
+/** The operators' leave for one request. Its id is that of its proposal. */
+export interface Grant {
+  readonly id: number;
+  readonly proposer: string;
+  readonly reader: string;
+  readonly secret: number;
+  readonly name: string;
+  /** For a key: what it may be used on. */
+  readonly scope?: object;
+  readonly approvals: readonly Approval[];
+  /** Where it was given, or where the grant that it replaced was. */
+  readonly heldSince: number;
+}
+
+export interface Approval {
+  readonly client: string;
+  readonly position: number;
+  /** By the operator's clock. It binds from level 2. */
+  readonly expires: number;
 }
 
 /** Shares that must go, and who has yet to say that they have. */
 export interface Erasure {
   readonly id: number;
-  readonly what: string;
+  readonly what: OldShares;
   readonly owing: readonly string[];
   /** While this many owe, their shares could still give the secret. */
   readonly threshold: number;
 }
+
+export type OldShares =
+  /** Every share from before a reshare. */
+  | { readonly kind: 'round'; readonly epoch: number }
+  | {
+      readonly kind: 'destroyed';
+      readonly name: string;
+      readonly change: 'delete' | 'replace';
+      /** How many more the same decision destroyed. */
+      readonly others?: number;
+    };
 
 export function foundedSharing(clients: string[], threshold: number, time: number): Sharing {
   return {
@@ -197,13 +306,17 @@ export function foundedSharing(clients: string[], threshold: number, time: numbe
     renewedAt: time,
     secrets: new Map(),
     groups: new Map(),
+    prefixes: new Map(),
     dealers: [],
     lastCommit: 0,
     changedAt: 0,
     verifyAt: 0,
     jobs: [],
-    recoveries: new Map(),
+    requests: new Map(),
+    grants: [],
     lastUses: new Map(),
+    lastUsesBy: new Map(),
+    rightEnds: new Map(),
     erasures: [],
     contributionLimits: withRoomFor([], { size: clients.length, threshold, since: 0 }),
   };
@@ -213,19 +326,19 @@ export function newSeat(index: number, epoch: number): Seat {
   return { index, epoch, lacks: [], corrupt: false, away: true, reportedAt: 0, drilledAt: 0 };
 }
 
-export function withSharing(state: SharingState, change: Partial<Sharing>): SharingState {
+export function withSharing<S extends SharingState>(state: S, change: Partial<Sharing>): S {
   return { ...state, sharing: { ...state.sharing, ...change } };
 }
 
 /** Does nothing for an actor that has no seat. */
-export function withSeat(state: SharingState, name: string, change: Partial<Seat>): SharingState {
+export function withSeat<S extends SharingState>(state: S, name: string, change: Partial<Seat>): S {
   const { seats } = state.sharing;
   const seat = seats.get(name);
   if (!seat) return state;
   return withSharing(state, { seats: withEntry(seats, name, { ...seat, ...change }) });
 }
 
-export function withSecret(state: SharingState, secret: Secret): SharingState {
+export function withSecret<S extends SharingState>(state: S, secret: Secret): S {
   return withSharing(state, { secrets: withEntry(state.sharing.secrets, secret.id, secret) });
 }
 
@@ -238,16 +351,39 @@ export function seatOf({ sharing }: SharingState, name: string): Seat {
 }
 
 /** The secrets and keys that are in force. */
-export function currentSecrets({ sharing }: SharingState): Secret[] {
-  return [...sharing.secrets.values()].filter(({ replaces }) => replaces === undefined);
+export function currentSecrets({ sharing }: Pick<SharingState, 'sharing'>): Secret[] {
+  return [...sharing.secrets.values()].filter(isInForce);
+}
+
+/** It is neither a replacement that awaits approval, nor an old revision. */
+export function isInForce({ replaces, retired }: Pick<Secret, 'replaces' | 'retired'>): boolean {
+  return replaces === undefined && retired === undefined;
 }
 
 export function secretNamed(state: SharingState, name: string): Secret | undefined {
-  for (const secret of state.sharing.secrets.values()) {
-    if (secret.name === name && secret.replaces === undefined) return secret;
-  }
-  return undefined;
+  return revisionsOf(state, name).find(isInForce);
 }
+
+/** The present one, if there is one, and the old ones, in the order in which they were dealt. */
+export function revisionsOf({ sharing }: SharingState, name: string): readonly Secret[] {
+  return byName(sharing.secrets).get(name) ?? [];
+}
+
+/** Those of secrets and keys, and the deleted ones that still have an old revision. */
+export function countNames({ sharing }: SharingState): number {
+  return byName(sharing.secrets).size;
+}
+
+const byName = derivedOnce((secrets: Sharing['secrets']) => {
+  const names = new Map<string, Secret[]>();
+  for (const secret of secrets.values()) {
+    if (secret.replaces !== undefined) continue;
+    const known = names.get(secret.name);
+    if (known) known.push(secret);
+    else names.set(secret.name, [secret]);
+  }
+  return names;
+});
 
 /** Lets contributions be as large as this committee can need, with every secret being replaced. */
 export function withRoomFor(

@@ -4,7 +4,7 @@ import { ed25519, x25519 } from '@noble/curves/ed25519.js';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { unwrapFiles, wrapFiles } from '../../api/age/plugin.ts';
+import { unwrapFiles, wrapFiles } from '../../api/gateways/age/plugin.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { encodeIdentity } from '../../domain/keys/age/identity.ts';
 import { encodeStanza, StanzaReader } from '../../domain/keys/age/stanza.ts';

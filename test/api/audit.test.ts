@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { auditFile } from '../../api/audit/audit-file.ts';
+import { auditFile } from '../../api/offline/audit/audit-file.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { exportOf, ScriptedLog } from '../support/scripted-log.ts';
 
@@ -121,7 +121,7 @@ test('a log long enough for other threads gets the same verdicts', async () => {
 test('files that are no log, or of a later version, are named as such', async () => {
   const cause = async (text) => (await audit(Buffer.from(text))).damage.cause;
   assert.match(await cause(''), 'does not start as a hushbus log');
-  assert.match(await cause('hushbus log 2\n'), 'format version 2');
+  assert.match(await cause('hushbus log 3\n'), 'format version 3');
   assert.match(await cause('hushbus log 1\n'), 'empty');
   assert.match(
     (await audit(Buffer.concat([exportOf(records), Buffer.of(0)]))).damage.cause,

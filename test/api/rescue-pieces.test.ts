@@ -3,9 +3,9 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { makePiece, makeRescueKey } from '../../api/rescue/pieces.ts';
-import { rescueSecret } from '../../api/rescue/rescue.ts';
-import { writePrivate } from '../../bus/atomic-file.ts';
+import { makePiece, makeRescueKey } from '../../api/offline/rescue/pieces.ts';
+import { rescueSecret } from '../../api/offline/rescue/rescue.ts';
+import { writePrivate } from '../../bus/files/atomic-file.ts';
 import { Folder } from '../../config/folder.ts';
 import { writeOperatorSeed } from '../../config/key-files.ts';
 import { readPublicRescueKey } from '../../config/rescue-key.ts';
@@ -131,6 +131,12 @@ test("a private key is private, is never overwritten, and is not an operator's",
   const operator = join(scratchFolder(), 'operator.key');
   writeOperatorSeed(operator, Buffer.alloc(32, 1));
   await rejects(rescue([], { key: operator }), /no private rescue key/);
+});
+
+test("a piece can be asked for by the number on the audit's line", async () => {
+  const line = script.entries.find(({ outcomes }) => outcomes[0]?.kind === 'dealt');
+  const request = { name: 'key', folder: folderOf(script, 1), to, dealt: line.position };
+  assert.is((await makePiece(request, () => {})).id, script.secret('key').id);
 });
 
 test.run();

@@ -6,9 +6,10 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { ShareStore } from '../../actors/client/share-store.ts';
-import { folderDisk } from '../../actors/runtime/disk.ts';
-import { rescueSecret } from '../../api/rescue/rescue.ts';
+import { folderDisk } from '../../actors/runtime/storage/disk.ts';
+import { rescueSecret } from '../../api/offline/rescue/rescue.ts';
 import { SecretTrace } from '../../domain/deployment/secret-trace.ts';
+import { highestLevel } from '../../domain/log/level.ts';
 import { simulate } from '../simulation/world/simulation.ts';
 import { copyOf, fileWith, folderOf, inventoryOf } from '../support/client-folders.ts';
 import { scratchFolder } from '../support/scratch.ts';
@@ -95,7 +96,7 @@ test('one good log is enough, whatever is wrong with the others', async () => {
     'damaged at its founding': [flip(longer, 40), /read only to event 0/],
     'with an event cut out': [copyOf(renewed.records.toSpliced(8, 1)), /in doubt/],
     'of another deployment': [copyOf(dealt({ seed: 'other' }).records), /another deployment/],
-    'of a later format': [Buffer.from('hushbus log 2\n'), /format version 2/],
+    'of a later format': [Buffer.from('hushbus log 3\n'), /format version 3/],
   };
   for (const [fault, [log, warning]] of Object.entries(logs)) {
     const folders = [1, 2].map((k) => folderOf(renewed, k, { log }));
@@ -129,15 +130,15 @@ test('a log that holds junk after an upgrade is read past it', async () => {
 });
 
 test('a log that halts is read as far as it goes', async () => {
-  const script = dealt();
+  const [script, level] = [dealt({ level: highestLevel }), highestLevel + 1];
   for (const name of script.state.roster.keys()) {
-    script.write(name, { type: 'level.announced', level: 3 });
+    script.write(name, { type: 'level.announced', level });
   }
-  script.enact({ kind: 'upgrade', level: 3, behind: [] });
-  const log = copyOf([...script.records, Buffer.from('of level 3')]);
+  script.enact({ kind: 'upgrade', level, behind: [] });
+  const log = copyOf([...script.records, Buffer.from('of the next level')]);
   const { text, said } = await rescue([1, 2].map((k) => folderOf(script, k, { log })));
   assert.is(text, 'first');
-  assert.match(said, /goes on at level 3/);
+  assert.match(said, `goes on at level ${level}`);
 });
 
 test('an older round is used if t sources hold it', async () => {
@@ -238,6 +239,29 @@ test('a replaced or deleted secret comes back only when asked for by its event',
   await rejects(rescue(deleted), /no current secret named "key".*since deleted/);
   assert.is((await rescue(deleted, { dealt: by })).text, 'second');
   await rejects(rescue(deleted, { dealt: 2 }), /not dealt at event 2/);
+});
+
+test("a deal is also known by the number on the audit's line, on either side of a fork", async () => {
+  const sides = [0, 2].map((delay) => {
+    const script = new ScriptedLog({ clients: 3, threshold: 2 });
+    const { position: id } = script.requestDeal('key', Buffer.from('first'));
+    stepUntilLastAcknowledgement(script);
+    for (let k = 0; k < delay; k++) script.write('dealer', { type: 'checkpoint' });
+    script.finish();
+    const line = script.entries.find(({ outcomes }) => outcomes[0]?.kind === 'dealt');
+    script.renew();
+    const folders = [1, 2].map((k) => folderOf(script, k));
+    script.enact({ kind: 'delete', secret: id, name: 'key' });
+    return { id, told: line.position, sources: [...folders, fileWith(copyOf(script.records))] };
+  });
+  const sources = sides.flatMap((side) => side.sources);
+  for (const { id, told } of sides) {
+    for (const dealt of [id, told]) assert.is((await rescue(sources, { dealt })).text, 'first');
+  }
+
+  const [{ id, told, sources: own }] = sides;
+  const both = `requested at event ${id} and dealt at event ${told} `;
+  await rejects(rescue(own, { dealt: told + 1 }), new RegExp(`not dealt at event.*${both}`));
 });
 
 test('forked logs each vouch for their own round, and a deletion in either stands', async () => {

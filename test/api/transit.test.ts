@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { rescuedEngine } from '../../api/transit/rescued.ts';
-import { serveTransit } from '../../api/transit/server.ts';
-import { loadToken } from '../../api/transit/token.ts';
+import { rescuedEngine } from '../../api/gateways/transit/rescued.ts';
+import { serveTransit } from '../../api/gateways/transit/server.ts';
+import { loadToken } from '../../api/gateways/transit/token.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { identityFileOf } from '../../domain/keys/age/x25519.ts';
 import { maxBodyBytes, maxPlaintextBytes } from '../../domain/keys/transit.ts';
@@ -79,6 +79,95 @@ test("a bad request gets its status and cause, in Vault's form", async () => {
   }
 });
 
+test('any mount is served, and the name of a key may still hold slashes', async () => {
+  const asked = [];
+  const recording = await serving({
+    async decrypt(name) {
+      asked.push(name);
+      return Buffer.of();
+    },
+  });
+  for (const mount of ['sops', 'kms/eu', 'encrypt', 'transit']) {
+    await recording(`../${mount}/decrypt/a/encrypt/b`, { ciphertext });
+  }
+  assert.equal(asked, Array(4).fill('a/encrypt/b'));
+  assert.is((await call('../decrypt/k', { ciphertext })).status, 404);
+});
+
+test('whatever asks for a protection that is not given is refused by name', async () => {
+  const fields = [
+    ...[2, '2', -1, 'latest'].map((version) => ['key_version', version]),
+    ...['context', 'associated_data', 'nonce', 'iv', 'unheard_of'].map((name) => [name, 'YQ==']),
+    ['convergent_encryption', true],
+    ['padding_scheme', 'oaep'],
+    ['batch_input', [{ plaintext: '' }]],
+  ];
+  for (const [path, body] of [
+    ['encrypt/k', { plaintext: 'YQ==' }],
+    ['decrypt/k', { ciphertext }],
+  ]) {
+    const assertRefused = ({ status, errors }, name) =>
+      assert.match(`${status} ${errors}`, new RegExp(`^400 .*${name}`));
+    for (const [name, value] of fields) {
+      assertRefused(await call(path, { ...body, [name]: value }), name);
+      assertRefused(await call(`${path}?${name}=${value}`, body), name);
+    }
+    for (const name of ['X-Vault-Wrap-TTL', 'X-Vault-MFA']) {
+      const headers = { 'x-vault-token': token, [name]: '60s' };
+      assertRefused(await call(path, body, { headers }), name);
+    }
+  }
+});
+
+test("what Vault's clients send when they ask for nothing is served", async () => {
+  const headers = { 'x-vault-token': token, 'x-vault-wrap-ttl': '0s', 'x-vault-namespace': 'a' };
+  for (const more of [
+    ...[0, 1, '0', '1', '', null].map((version) => ({ key_version: version })),
+    { context: '', nonce: null, convergent_encryption: 'false' },
+    { name: 'k', type: 'aes256-gcm96', partial_failure_response_code: 207 },
+  ]) {
+    assert.is((await call('encrypt/k', { plaintext: '', ...more }, { headers })).status, 200);
+  }
+});
+
+test('every key of an identity file is used, however the file was saved', async () => {
+  const identities = [identity, identityFileOf(2n ** 199n / 7n)];
+  const singles = await Promise.all(identities.map((each) => rescuedEngine(fileWith(each))));
+  const plaintext = Uint8Array.of(7);
+  const text = identities.join('');
+  for (const saved of [
+    text,
+    text.replace(/^/gm, ' \t'),
+    text.toLowerCase(),
+    Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
+    Buffer.from(text, 'utf16le').swap16(),
+  ]) {
+    const both = await rescuedEngine(fileWith(saved));
+    for (const one of singles) {
+      assert.equal([...(await both.decrypt('k', await one.encrypt('k', plaintext)))], [7]);
+      assert.equal([...(await one.decrypt('k', await both.encrypt('k', plaintext)))], [7]);
+    }
+  }
+});
+
+test('a key in a comment is not used, and one that cannot be used is named by its line', async () => {
+  const other = identityFileOf(5n ** 80n);
+  const said = [];
+  const path = fileWith(`${identity.replace(/^A/m, '# A')}AGE-PLUGIN-YUBIKEY-1QQ\n${other}`);
+  await rejects(
+    (await rescuedEngine(path, (text) => said.push(text))).decrypt('k', file),
+    /not open/,
+  );
+  assert.match(said.join(), /^Warning: line 3 of .* is not used/);
+
+  await rejects(rescuedEngine(fileWith(other + identity.slice(0, -3))), /on line 4 is damaged$/);
+  await rejects(rescuedEngine(fileWith(identity + ' '.repeat(70_000))), /over the limit/);
+});
+
+test('a token file may be saved as UTF-16', () => {
+  assert.is(loadToken(fileWith(Buffer.from(`\ufeff${token}\r\n`, 'utf16le'))).token, token);
+});
+
 test('no change to a body or to its file gives anything but the plaintext or a 400', async () => {
   const bodies = fc.oneof(
     mutantsOf([Buffer.from(JSON.stringify({ ciphertext }))]),
@@ -137,7 +226,7 @@ test('a missing token file is made private, and a weak token or a bad identity i
   for (const bad of [fileWith(''), fileWith('short'), scratchFolder()]) {
     assert.throws(() => loadToken(bad), /cannot take a token from/);
   }
-  await rejects(rescuedEngine(fileWith(identity.slice(0, -3))), /no whole line.* writes$/);
+  await rejects(rescuedEngine(fileWith('words')), /no line.* writes$/);
 });
 
 test.run();

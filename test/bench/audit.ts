@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { createPublicKey, generateKeyPairSync, randomBytes, sign, verify } from 'node:crypto';
 import { closeSync, openSync, writeSync } from 'node:fs';
 import { join } from 'node:path';
-import { exportLog, readerOf } from '../../bus/log-file.ts';
+import { exportLog, readerOf } from '../../bus/files/log-file.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { fileHeader, frame } from '../../domain/log/log-file.ts';
 import { mainScript } from '../support/deployment.ts';
@@ -36,7 +36,8 @@ function exportWith(events) {
   }
   const path = join(folder, `${events}.log`);
   const file = openSync(path, 'w');
-  exportLog(readerOf(copy), replay.progress.offset, (bytes) => writeSync(file, bytes));
+  const whole = { head: () => fileHeader, from: fileHeader.length, read: readerOf(copy) };
+  exportLog(whole, replay.progress.offset, (bytes) => writeSync(file, bytes));
   closeSync(file);
   return path;
 }

@@ -1,5 +1,5 @@
 // The cascade as shipped, with real NATS and each actor in its own process:
-//   npx tsx test/bench/cascade.ts [speed | delay [CASE] | price [PLOT.svg] | memory]
+//   npx tsx test/bench/cascade.ts [speed [ROW] | delay [CASE] | price [PLOT.svg] | memory]
 // With TOR_SOCKS_PORT set to a private Tor network's port, `speed` gives Tor the same loads in turn.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { deploymentAt } from '../support/deployment.ts';
 import { distantDeployment } from '../support/distant-deployment.ts';
 import { eventually } from '../support/eventually.ts';
-import { inTurns, median, megabytesOf, report } from './measure.ts';
+import { median, megabytesOf, report, runsInTurns } from './measure.ts';
 import { pricePlot } from './price-plot.ts';
 import { bulkMBps, echoMs, firstByteMs, idleUsers, transferMBps } from './socks-load.ts';
 
@@ -40,7 +40,7 @@ const loads = [
   ['download, 1 user, MB/s', bulk('download', 1), { atLeast: 2 }],
   ['upload, 1 user, MB/s', bulk('upload', 1), { atLeast: 1 }],
   ['echo, 1 user, ms', echo(1), { atMost: 1 }],
-  ['download, 32 users, MB/s', bulk('download', 32), { atLeast: 1.1 }],
+  ['download, 32 users, MB/s', bulk('download', 32), { atLeast: 1.2 }],
   ['upload, 32 users, MB/s', bulk('upload', 32), { atLeast: 1 }],
   ['echo, 32 users, ms', echo(32), { atMost: 1 }],
 ];
@@ -51,7 +51,7 @@ function speed(only = '') {
       const ports = torPort ? [port, torPort] : [port];
       // What one load leaves in buffers must not be charged to the next.
       const samplers = ports.map((each) => () => load(each).finally(() => sleep(1000)));
-      const [ours, peer = Number.NaN] = await inTurns(rounds, samplers);
+      const [ours, peer = Number.NaN] = await runsInTurns(samplers);
       report(`Cascade beside Tor: ${name}`, ours, { peer, ...target });
     }
   });

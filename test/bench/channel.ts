@@ -12,11 +12,11 @@ import { channelFactory } from '../../dist/domain/channel/secure-channel.js';
 import { native } from '../../dist/domain/crypto/native.js';
 import { certified } from '../support/certificates.ts';
 import { connectTo, portOf, readAll } from '../support/sockets.ts';
-import { inTurns, report } from './measure.ts';
+import { report, runsInTurns } from './measure.ts';
 import { checkPattern, sendPattern } from './pattern.ts';
 
 const [suite, group] = ['TLS_AES_128_GCM_SHA256', 'X25519'];
-const [warmUpRounds, rounds] = [5, 11];
+const warmUpTurns = 5;
 const bulkBytes = 2 ** 29;
 const handshakes = 1000;
 const handshakesAtOnce = 16;
@@ -106,15 +106,15 @@ async function shakeHands({ transfer }) {
   return handshakes;
 }
 
-/** The median rates, once the compiler has settled. */
+/** The rates of each turn, once the compiler has settled. */
 async function compare(work, kind, mutual) {
   const ends = await Promise.all(Object.keys(stacks).map((stack) => start(stack, kind, mutual)));
   const samplers = ends.map((end) => async () => {
     const started = performance.now();
     return (1000 * (await work(end))) / (performance.now() - started);
   });
-  await inTurns(warmUpRounds, samplers);
-  const rates = await inTurns(rounds, samplers);
+  await runsInTurns(samplers, warmUpTurns);
+  const rates = await runsInTurns(samplers);
   for (const end of ends) end.stop();
   return rates;
 }
@@ -131,6 +131,9 @@ else {
   for (const [name, work, kind, mutual] of rows) {
     if (!name.includes(process.argv[2] ?? '')) continue;
     const [ours, theirs] = await compare(work, kind, mutual);
-    report(`Channel beside node:tls: ${name}`, ours, { peer: theirs });
+    report(`Channel beside node:tls: ${name}`, ours, {
+      peer: theirs,
+      atLeast: work === shakeHands ? 1 : undefined,
+    });
   }
 }

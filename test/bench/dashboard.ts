@@ -1,12 +1,13 @@
 // The dashboard on a long log: `npx tsx test/bench/dashboard.ts [EVENTS] [DIR]`.
 // With DIR, the deployment is kept for the next run. Only the dashboard runs while it is measured.
+
 import { randomBytes } from 'node:crypto';
 import { existsSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
-import { folderDisk } from '../../actors/runtime/disk.ts';
-import { Keyring } from '../../actors/runtime/keyring.ts';
+import { folderDisk } from '../../actors/runtime/storage/disk.ts';
+import { Keyring } from '../../actors/runtime/storage/keyring.ts';
 import { NatsBus } from '../../bus/nats-bus.ts';
 import { loadConfig } from '../../config/config.ts';
 import { busOptions } from '../../config/connection.ts';
@@ -14,6 +15,7 @@ import { Folder } from '../../config/folder.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { Replay } from '../../domain/deployment/replay.ts';
 import { sign } from '../../domain/log/envelope.ts';
+import { describeEntry } from '../../domain/report/entries.ts';
 import { launchBrowser, openPage, replayTo } from '../actors/dashboard/browser.ts';
 import { deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
@@ -81,7 +83,7 @@ async function lengthenLog() {
       const body = replay.bodyFor(replay.state.roster.get(sender), again, Date.now());
       const record = sign(signers.get(sender), 'event', body);
       const entry = replay.apply(record, { signed: true });
-      if (entry.refusal) throw new Error(entry.describe());
+      if (entry.refusal) throw new Error(describeEntry(entry));
       moved.set(position, entry.position);
       return bus.append(record);
     });

@@ -19,13 +19,18 @@ export async function medianOf(count, sample) {
   return median(samples);
 }
 
-/** Each sampler's median. They take turns, so that a slow spell of the machine falls on all. */
-export async function inTurns(count, samplers) {
+/** Each sampler's results. They take turns, so that a slow spell of the machine falls on all. */
+export async function runsInTurns(samplers, count = 5) {
   const samples = samplers.map(() => []);
   for (let turn = 0; turn < count; turn++) {
     for (const [index, sample] of samplers.entries()) samples[index].push(await sample());
   }
-  return samples.map(median);
+  return samples;
+}
+
+/** The same, as each sampler's median. */
+export async function inTurns(count, samplers) {
+  return (await runsInTurns(samplers, count)).map(median);
 }
 
 /** The time that all the threads of a process have spent on a core. */
@@ -53,20 +58,31 @@ export const figure = (value) =>
   value >= 1000 ? Math.round(value).toLocaleString('en') : value.toPrecision(3);
 
 export function printRow(...cells) {
-  const widths = [62, 10, 10, 7, 14, 6];
+  const widths = [62, 10, 10, 23, 14, 6];
   console.log(`| ${widths.map((width, k) => (cells[k] ?? '').padEnd(width)).join(' | ')} |`);
 }
 
 /**
  * One row of the table. With a `peer`, the target is a ratio to it; without, it is the figure.
- * A peer that could not be measured is NaN, or 0 if it moved nothing.
+ * A peer that could not be measured is NaN, or 0 if it moved nothing. Where both are lists from
+ * `runsInTurns`, the ratio is the median of those of each turn, and their range follows it.
  */
 export function report(work, ours, { peer, atLeast, atMost } = {}) {
-  const [value, unit] = peer === undefined ? [ours, ''] : [ours / peer, 'x'];
+  const [runs, peers] = [[ours].flat(), [peer ?? []].flat()];
+  const hasPeer = peer !== undefined;
+  const unit = hasPeer ? 'x' : '';
   const target = atLeast ? `at least ${atLeast}${unit}` : atMost ? `at most ${atMost}${unit}` : '';
-  if (Number.isNaN(peer) || peer === 0) return printRow(work, figure(ours), 'absent', '', target);
+  const own = figure(median(runs));
+  if (hasPeer && !median(peers)) return printRow(work, own, 'absent', '', target);
 
+  const values = hasPeer ? runs.map((run, turn) => run / peers[turn]) : runs;
+  const value = median(values);
   const verdict = value >= (atLeast ?? 0) && value <= (atMost ?? Infinity) ? 'met' : 'MISSED';
-  const comparison = peer === undefined ? ['', ''] : [figure(peer), `${value.toFixed(2)}x`];
-  printRow(work, figure(ours), ...comparison, target, target && verdict);
+  const comparison = hasPeer ? [figure(median(peers)), ratioOf(values)] : ['', ''];
+  printRow(work, own, ...comparison, target, target && verdict);
+}
+
+function ratioOf(values) {
+  const range = [Math.min(...values), Math.max(...values)].map((each) => each.toFixed(2));
+  return `${median(values).toFixed(2)}x${values.length > 1 ? ` (${range.join(' to ')})` : ''}`;
 }

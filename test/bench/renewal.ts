@@ -1,5 +1,5 @@
 // Renewal of many secrets, and `get` from many clients, beside the first release in the same run:
-//   npx tsx test/bench/renewal.ts [thousand | ten-thousand | committee]
+//   npx tsx test/bench/renewal.ts [thousand | ten-thousand | gets | committee]
 // TEST_FIRST_RELEASE is a built checkout of that release. Without it, there is no peer.
 
 import { join } from 'node:path';
@@ -89,14 +89,25 @@ const parts = {
         report(`\`${work}\` among 10,000 secrets beside 1,000, ms`, many[work], {
           peer: few[work],
         });
-      const { ms, waits } = await renewalAmidGets(deployment);
+      const { ms } = await renewalAmidGets(deployment);
       report('Renewal of 10,000 secrets beside 1,000, ms', ms, { peer, atMost: 11 });
       report('The same: the largest actor, peak MB', await largestMegabytes(deployment), {
         peer: peerMegabytes,
         atMost: 11,
       });
+    }),
+
+  gets: () =>
+    withDeployment(undefined, [], async (deployment) => {
+      for (let first = 0; first < 10_000; first += 1000) {
+        const entry = (_, k) => ({ name: `secret-${first + k}`, bytes });
+        const entries = Array.from({ length: 1000 }, entry);
+        await askActor(deployment, 'dealer', 'import', { entries });
+      }
+      const { ms, waits } = await renewalAmidGets(deployment);
+      report('Renewal of 10,000 secrets amid gets, ms', ms);
       report(`The same: median of ${waits.length} gets meanwhile, ms`, median(waits));
-      report('The same: the slowest get meanwhile, ms', Math.max(...waits));
+      report('The same: the slowest get meanwhile, ms', Math.max(...waits), { atMost: 2000 });
     }),
 
   async committee() {

@@ -6,7 +6,7 @@ import { Agent, request } from 'node:http';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { freePort } from '../../bus/server.ts';
+import { freePort } from '../../bus/server/process.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
@@ -19,20 +19,24 @@ function vaultBinary() {
   return binary;
 }
 
-export async function startVault() {
+/** `tlsListener` has the settings of a second listener. */
+export async function startVault(tlsListener?) {
   const binary = vaultBinary();
   const folder = scratchFolder();
   const [port, clusterPort] = [await freePort(), await freePort()];
   const address = `http://127.0.0.1:${port}`;
   const config = {
     storage: { raft: { path: join(folder, 'data') } },
-    listener: {
-      tcp: {
-        address: `127.0.0.1:${port}`,
-        cluster_address: `127.0.0.1:${clusterPort}`,
-        tls_disable: true,
+    listener: [
+      {
+        tcp: {
+          address: `127.0.0.1:${port}`,
+          cluster_address: `127.0.0.1:${clusterPort}`,
+          tls_disable: true,
+        },
       },
-    },
+      ...(tlsListener ? [{ tcp: tlsListener }] : []),
+    ],
     api_addr: address,
     cluster_addr: `https://127.0.0.1:${clusterPort}`,
     disable_mlock: true,

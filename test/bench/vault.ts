@@ -10,7 +10,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { longestDeferralMs } from '../../actors/runtime/deferral.ts';
 import { openSecrets } from '../../dist/api/index.js';
 import { deploymentAt, mainScript } from '../support/deployment.ts';
-import { cpuMsOf, inTurns, medianOf, megabytesOf, report, timed } from './measure.ts';
+import { cpuMsOf, medianOf, megabytesOf, report, runsInTurns, timed } from './measure.ts';
 import { startVault } from './vault-peer.ts';
 
 const atOnce = 32;
@@ -60,13 +60,16 @@ async function perSecond(work, ms) {
   return (1000 * done) / (performance.now() - start);
 }
 
-async function compare(work, turns, samplers, target) {
+const settle = () => sleep(settleMs);
+
+async function compare(work, samplers, target) {
   if (!work.includes(only)) return;
-  const settled = samplers.map((sample) => () => sample().finally(() => sleep(settleMs)));
-  const [own, peer] = await inTurns(turns, settled);
+  const settled = samplers.map((sample) => () => sample().finally(settle));
+  const [own, peer] = await runsInTurns(settled);
   report(`Beside Vault: ${work}`, own, { peer, ...target });
 }
 
+const commandMs = (command) => () => medianOf(5, () => timed(command).finally(settle));
 const both = (sampler) => [ours, theirs].map((store) => () => sampler(store));
 
 async function repeat(times, work) {
@@ -76,25 +79,22 @@ async function repeat(times, work) {
 async function compareOneAtATime(when, targets) {
   await compare(
     `\`get\`, the whole command, ${when}, ms`,
-    21,
     [
-      () => timed(() => hushbus(['get', 'key-0']).then(checked)),
-      () => timed(() => vaultCommand(['get', '-field=value', 'secret/key-0']).then(checked)),
+      commandMs(() => hushbus(['get', 'key-0']).then(checked)),
+      commandMs(() => vaultCommand(['get', '-field=value', 'secret/key-0']).then(checked)),
     ],
     { atMost: targets?.getCommand },
   );
   await compare(
     `\`put\`, the whole command, ${when}, ms`,
-    21,
     [
-      () => timed(() => hushbus(['put', `new-${count++}`], value)),
-      () => timed(() => vaultCommand(['put', `secret/new-${count++}`, 'value=-'], value)),
+      commandMs(() => hushbus(['put', `new-${count++}`], value)),
+      commandMs(() => vaultCommand(['put', `secret/new-${count++}`, 'value=-'], value)),
     ],
     { atMost: targets?.putCommand },
   );
   await compare(
     `\`get\` from a program, ${when}, ms`,
-    5,
     both((store) => medianOf(50, () => timed(() => store.get('key-0').then(checked)))),
     { atMost: targets?.get },
   );
@@ -107,10 +107,10 @@ async function reportCostOfGet(gets) {
   const logBytes = () => statSync(join(deployment.dir, 'actors/client-1/log')).size;
   const cpuMs = () => Object.values(pids).map(cpuMsOf);
   await ours.get('key-0');
-  await sleep(settleMs);
+  await settle();
   const before = { bytes: logBytes(), cpuMs: cpuMs() };
   await repeat(gets, () => ours.get('key-0'));
-  await sleep(settleMs);
+  await settle();
 
   const used = cpuMs().map((ms, k) => [Object.keys(pids)[k], (ms - before.cpuMs[k]) / gets]);
   const bytes = (logBytes() - before.bytes) / gets;
@@ -143,13 +143,11 @@ try {
 
   await compare(
     'gets a second, 32 at a time',
-    5,
     both((store) => perSecond((k) => store.get(`key-${k}`).then(checked), 2000)),
     { atLeast: 0.15 },
   );
   await compare(
     'puts a second, 32 at a time',
-    5,
     both((store) => perSecond(() => store.put(`new-${count++}`), 2000)),
     { atLeast: 0.1 },
   );

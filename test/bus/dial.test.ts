@@ -5,7 +5,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { NatsBus } from '../../bus/nats-bus.ts';
 import { createNkey } from '../../bus/nkey.ts';
-import { serverConfig } from '../../bus/server-config.ts';
+import { serverConfig } from '../../bus/server/config.ts';
 import { certified } from '../support/certificates.ts';
 import { eventually } from '../support/eventually.ts';
 import { startNats } from '../support/nats.ts';

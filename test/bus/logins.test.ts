@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { connect, headers } from 'nats';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { serverConfig } from '../../bus/server-config.ts';
+import { serverConfig } from '../../bus/server/config.ts';
 import { streamSettings } from '../../bus/stream-settings.ts';
 import { utf8 } from '../../domain/bytes.ts';
 import { eventually } from '../support/eventually.ts';

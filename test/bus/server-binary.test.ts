@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { obtainServer } from '../../bus/server-binary.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 const serverFolder = scratchFolder();

@@ -2,8 +2,8 @@
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { serverConfig } from '../../bus/server-config.ts';
-import { adoptGlobalStream } from '../../bus/server-data.ts';
+import { serverConfig } from '../../bus/server/config.ts';
+import { adoptGlobalStream } from '../../bus/server/data.ts';
 import { utf8 } from '../../domain/bytes.ts';
 import { eventually } from '../support/eventually.ts';
 import {

@@ -6,9 +6,9 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { NatsBus } from '../../bus/nats-bus.ts';
 import { createNkey } from '../../bus/nkey.ts';
-import { freePort, startServer } from '../../bus/server.ts';
-import { obtainServer } from '../../bus/server-binary.ts';
-import { serverConfig } from '../../bus/server-config.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
+import { serverConfig } from '../../bus/server/config.ts';
+import { freePort, startServer } from '../../bus/server/process.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 const nkey = createNkey();

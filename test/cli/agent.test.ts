@@ -3,13 +3,16 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { maxConnections, maxUnanswered } from '../../api/agent/server.ts';
-import { findKey, makeKey } from '../../api/keys.ts';
-import { openProposals } from '../../api/proposals.ts';
+import { maxConnections, maxUnanswered } from '../../api/gateways/agent/server.ts';
+import { openProposals } from '../../api/governance/proposals.ts';
+import { findKey, makeKey } from '../../api/keys/keys.ts';
 import { fromHex } from '../../domain/bytes.ts';
 import { native } from '../../domain/crypto/native.ts';
+import { maxFrameBytes } from '../../domain/keys/ssh/agent-protocol.ts';
 import { ed25519Blob, sshStrings, sshUint32 } from '../../domain/keys/ssh/wire.ts';
 import {
   bindRequest,
@@ -20,7 +23,7 @@ import {
 import { assertOneLine, startDeployment, withoutDashboard } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
-import { certificate, loginRequest, sshSig } from '../support/ssh-messages.ts';
+import { certificate, loginRequest, signedCertificate, sshSig } from '../support/ssh-messages.ts';
 
 const [failure, identities, signature] = [5, 12, 14];
 const folder = scratchFolder();
@@ -160,6 +163,97 @@ test('frames, unanswered requests and connections are bounded, and it goes on', 
   for (const each of open) each.socket.destroy();
 });
 
+test('100 callers at once are all answered', async () => {
+  const request = await signing('commits', sshSig());
+  const callers = await Promise.all(Array.from({ length: 100 }, () => connectToAgent(socket)));
+  const answers = await Promise.all(callers.map(({ ask }) => ask(request)));
+  assert.equal(codesOf(answers.flat()), Array(100).fill(signature));
+  for (const each of callers) each.socket.destroy();
+});
+
+test('the time that a signature waits for its turn is not taken from --timeout', async () => {
+  const path = join(folder, 'turns');
+  const brisk = await startAgent(path, ['--as', 'user-1', '--timeout', '2s']);
+  const request = await signing('commits', sshSig());
+  const callers = await Promise.all(Array.from({ length: 12 }, () => connectToAgent(path)));
+  const { processes } = await d.status();
+  const signalClients = (signal) => {
+    for (const name of ['client-2', 'client-3']) process.kill(processes[name], signal);
+  };
+
+  signalClients('SIGSTOP');
+  try {
+    await Promise.all(callers.map(({ ask }) => ask(request)));
+  } finally {
+    signalClients('SIGCONT');
+  }
+  // Only a request that had its turn can say who did not answer.
+  const { stderr } = await brisk.stop();
+  assert.is(stderr.match(/2 clients needed/g)?.length, callers.length, stderr);
+  await eventually(async () => (await d.status()).healthy);
+});
+
+test('a connection that has been idle for 11 minutes is answered', async () => {
+  const path = join(folder, 'idle');
+  const preload = pathToFileURL(join(import.meta.dirname, '../support/hasty-timers.mjs'));
+  const hasty = await startAgent(path, [], { env: { NODE_OPTIONS: `--import ${preload}` } });
+  const [used, unused] = [await connectToAgent(path), await connectToAgent(path)];
+  await used.ask(listRequest);
+  await sleep(11 * 60);
+  for (const { ask } of [used, unused]) assert.equal(codesOf(await ask(listRequest)), [identities]);
+  await hasty.stop();
+});
+
+test('a certificate is offered after its key, as its file is at that moment', async () => {
+  const [path, file] = ['certifying', 'commits-cert.pub'].map((name) => join(folder, name));
+  const key = ['ssh-ed25519', await pointOf('commits')];
+  const issue = (fields) => signedCertificate({ key, before: 2n ** 64n - 1n, ...fields });
+  const lineOf = (blob) =>
+    `ssh-ed25519-cert-v01@openssh.com ${Buffer.from(blob).toString('base64')}\n`;
+  const [first, second] = [issue({ subject: 'first' }), issue({ subject: 'second' })];
+  fs.writeFileSync(file, lineOf(first));
+  const certifying = await startAgent(path, ['--key', 'commits', '--certificate', file]);
+  const { ask } = await connectToAgent(path);
+  async function assertOffers(...blobs) {
+    const entries = [ed25519Blob(key[1]), ...blobs].flatMap((blob) => [blob, 'commits']);
+    const listing = [
+      Uint8Array.of(identities),
+      sshUint32(1 + blobs.length),
+      sshStrings(...entries),
+    ];
+    assert.ok((await ask(listRequest))[0].equals(Buffer.concat(listing)));
+  }
+
+  await assertOffers(first);
+  assert.equal(codesOf(await ask(signRequest(first, sshSig()))), [signature]);
+  fs.writeFileSync(file, `\ufeff# Renewed\r\n  ${lineOf(second)}${lineOf(first)}`, 'utf16le');
+  await assertOffers(second, first);
+
+  for (const [text, words] of [
+    [lineOf(issue({ before: 9 })), 'has expired'],
+    [lineOf(signedCertificate({ before: 2 ** 40 })), 'is for a key that the agent does not offer'],
+    ['', 'holds no certificate'],
+  ]) {
+    fs.writeFileSync(file, text);
+    await assertOffers();
+    await told(words, certifying);
+  }
+  await certifying.stop();
+
+  const refusal = (name) => d.run(['agent', '--certificate', name, '--', 'true']);
+  for (const [text, cause] of [
+    [(await findKey(d.caller, 'commits')).listing.publicKey, /line 1 is not a certificate/],
+    [`\n${lineOf(first.subarray(0, -1))}`, /line 2 is a damaged certificate/],
+    [lineOf(Buffer.from(first).fill(0, first.length - 8)), /signature is wrong/],
+    ['#'.repeat(100_000), /over the limit/],
+  ]) {
+    fs.writeFileSync(file, text);
+    assertOneLine(await refusal(file), 2, cause);
+  }
+  assertOneLine(await refusal(`${file}.absent`), 2, /no such file/);
+  assertOneLine(await refusal(folder), 2, /not a regular file/);
+});
+
 test('it waits for approval, but not for a caller who has left or beyond its limit', async () => {
   await makeKey(d.caller, { name: 'root', purpose: 'ssh-login', needsApproval: true });
   const request = await signing('root', loginRequest(await pointOf('root')));
@@ -170,6 +264,11 @@ test('it waits for approval, but not for a caller who has left or beyond its lim
   await told(`hushbus approve ${await proposed()} --as CLIENT`);
   await approve(await proposed());
   assert.equal(codesOf(await answered), [signature]);
+
+  // Unanswered requests may together be no larger than one frame.
+  const greedy = await connectToAgent(socket);
+  greedy.socket.write(sshStrings(request, Buffer.alloc(maxFrameBytes, 200)));
+  await Promise.all([greedy.closed, told('bytes of requests at once')]);
 
   // An agent that went on waiting would use up this approval.
   waiting.socket.write(sshStrings(request));

@@ -3,16 +3,16 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { connect, nkeyAuthenticator } from 'nats';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { startServer } from '../../bus/server.ts';
-import { obtainServer } from '../../bus/server-binary.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
+import { startServer } from '../../bus/server/process.ts';
 import { streamSettings } from '../../bus/stream-settings.ts';
 import { loadConfig } from '../../config/config.ts';
 import { busOptions } from '../../config/connection.ts';
 import { Folder } from '../../config/folder.ts';
 import { deploymentAt, withoutDashboard } from '../support/deployment.ts';
+import { plainClient } from '../support/nats.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 const d = deploymentAt();
@@ -50,13 +50,7 @@ test("the first release's stream is moved to its new account", async () => {
 /** Makes one request of JetStream with the dealer's login. */
 async function request(subject, body) {
   const folder = new Folder(d.dir);
-  const { urls, nkeySeed } = busOptions(folder, loadConfig(folder), 'dealer');
-  const authenticator = nkeyAuthenticator(Buffer.from(nkeySeed));
-  const client = await connect({
-    servers: urls,
-    authenticator,
-    inboxPrefix: 'hushbus.inbox.dealer',
-  });
+  const client = await plainClient(busOptions(folder, loadConfig(folder), 'dealer'));
   const answer = await client.request(`$JS.API.${subject}`, JSON.stringify(body), {
     timeout: 30_000,
   });
@@ -91,6 +85,8 @@ const damages = {
 };
 for (const [index, [name, damage]] of Object.entries(damages).entries()) {
   test(`after ${name}, the folder is set aside and the log restored`, async () => {
+    // A log that was restored from a snapshot fills only one block.
+    if (name.includes('block')) await d.put('another', secret);
     await d.down();
     await damage();
     const { stderr } = await d.up(...withoutDashboard);

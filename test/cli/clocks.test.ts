@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { systemClock } from '../../actors/runtime/clock.ts';
-import { freePort } from '../../bus/server.ts';
+import { freePort } from '../../bus/server/process.ts';
 import { inBrowser, launchBrowser, openPage } from '../actors/dashboard/browser.ts';
 import { deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';

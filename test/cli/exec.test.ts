@@ -57,7 +57,10 @@ test('nothing is started, or recovered, if one secret is missing or awaits appro
       /cannot run ".*no.such/,
     );
   }
+  const latin1 = { shell: `export OLD="$(printf 'caf\\351')"` };
+  assertOneLine(await d.run(['exec', '--env', 'A=word', '--', 'true'], latin1), 2, /"OLD" is not/);
   assert.is(await eventsOf('recoveries.requested'), before);
+  await d.ok(['exec', '--env', 'OLD=word', '--', 'true'], latin1);
   assert.is((await run('guarded')).text, 'ran\n');
 });
 
@@ -95,9 +98,10 @@ test('signals are passed on, and the files of a killed exec go at the next', asy
     assert.is((await running.stop(`SIG${signal}`)).status, 3, signal);
   }
   const terminated = await start(':');
+  await terminated.running.stop();
   assert.equal(
-    [(await terminated.running.stop()).status, existsSync(terminated.folder)],
-    [143, false],
+    [terminated.running.child.signalCode, existsSync(terminated.folder)],
+    ['SIGTERM', false],
   );
 
   const { running, pid, folder } = await start(':');
@@ -107,6 +111,29 @@ test('signals are passed on, and the files of a killed exec go at the next', asy
   assert.ok(readdirSync(folder).includes('1'), 'its command still runs');
   process.kill(pid, 'SIGKILL');
   await eventually(() => again().then(() => !existsSync(folder)));
+});
+
+test('SIGINT during the wait for approval ends it by that signal, and leaves no folder', async () => {
+  await d.ok(['put', 'awaited', '--require-approval'], { input: 'x' });
+  const waiting = d.spawn(['exec', '--file', 'F=awaited', '--propose', '--wait', '--', 'true'], {
+    env: { RUNTIME_DIRECTORY: '/dev/shm' },
+  });
+  const hasFolder = () =>
+    readdirSync('/dev/shm').some((name) => name.startsWith(`hushbus-exec-${waiting.child.pid}-`));
+  await eventually(() => waiting.stderr.includes('approv') && hasFolder());
+  await waiting.stop('SIGINT');
+  assert.equal([waiting.child.signalCode, hasFolder()], ['SIGINT', false]);
+});
+
+test('an end by a signal leaves a pipe blocking for the next program that writes to it', async () => {
+  await d.ok(['put', 'piped', '--require-approval'], { input: 'x' });
+  const shell = `{ "$@" & echo $! >&2; wait; grep flags /proc/self/fdinfo/2; } 2>&1 | cat; exit`;
+  const waiting = d.spawn(['exec', '--env', 'A=piped', '--propose', '--wait', '--', 'true'], {
+    shell,
+  });
+  await eventually(() => waiting.text.includes('Waiting'));
+  process.kill(Number.parseInt(waiting.text, 10), 'SIGTERM');
+  assert.match((await waiting.ended).text, /flags:\s01\n/);
 });
 
 test('a mistyped name to replace is warned of, since the service would keep its old secret', async () => {

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { decodeHeld } from '../../actors/client/share-store.ts';
-import { decodeShares, interpolate } from '../../domain/sharing/polynomial.ts';
+import { decodeShare, interpolate } from '../../domain/sharing/polynomial.ts';
 import { startDeployment, withoutDashboard } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 
@@ -84,7 +84,7 @@ test('a frozen client is left out, and comes back repaired under a new key', asy
 test('3 of 5 becomes 4 of 7 with two replaced, and old shares are of no use with new', async () => {
   await d.down();
   await d.up('--except', 'client-5', ...withoutDashboard);
-  const pointOf = (k) => [k, decodeShares(held(k)[0].bytes, 1)[0]];
+  const pointOf = (k) => [k, decodeShare(held(k)[0].bytes)];
   const [old4, old5] = [pointOf(4), pointOf(5)];
   const scalar = interpolate(new Map([pointOf(1), old4, old5]), 0).value;
 

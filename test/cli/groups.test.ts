@@ -2,9 +2,9 @@ import { copyFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { openProposals } from '../../api/governance/proposals.ts';
 import { openSecrets } from '../../api/index.ts';
-import { openProposals } from '../../api/proposals.ts';
-import { putSecret } from '../../api/secrets.ts';
+import { putSecret } from '../../api/secrets/secrets.ts';
 import { assertOneLine, startDeployment, withoutDashboard } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
@@ -37,6 +37,27 @@ test('a group stands for its members in put, get, exec, readers, list and the au
   assert.match((await d.ok(['list'])).text, /^b .* for user-1 and @ops$/m);
   assert.match((await d.ok(['group'])).text, /^@ops +2 secrets +user-2$/m);
   assert.match((await d.ok(['audit'])).text, /group +@ops: user-2/);
+});
+
+test('every command that lists, shows or names things has --json', async () => {
+  const { text: script } = await d.ok(['completion', 'fish']);
+  const lists = /_at hushbus(.*)' -f -a (\S+) -d '(?:list|show|name|print every|.*, or show) /g;
+  const listing = [...script.matchAll(lists)].map(([, parent, name]) => `${parent} ${name}`);
+  assert.ok(listing.length >= 16, listing.join());
+  assert.equal(
+    listing.filter((path) => !script.includes(`_at hushbus${path}' -l json `)),
+    [],
+  );
+
+  await d.ok(['key', 'new', 'k', '--for', 'age', '--user', '@ops']);
+  const jsonOf = async (...args) => JSON.parse((await d.ok([...args, '--json'])).text);
+  assert.equal(await jsonOf('readers', 'b'), { name: 'b', readers: ['user-1', '@ops'] });
+  assert.equal(await jsonOf('key', 'users', 'k'), { name: 'k', users: ['@ops'] });
+  assert.is((await jsonOf('key', 'policy', 'k')).needsApproval, false);
+  assert.equal(await jsonOf('dealers'), []);
+  assert.is((await jsonOf('backup')).isOn, false);
+  assertOneLine(await d.run(['dealers', '--add', 'user-1', '--json']), 2, /cannot be used with/);
+  await d.ok(['key', 'delete', 'k']);
 });
 
 test('a program follows a change of members, and an empty group reads nothing', async () => {

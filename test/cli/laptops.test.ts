@@ -5,8 +5,8 @@ import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { call, dial } from '../../actors/host/control/client.ts';
-import { putSecret, renewShares } from '../../api/secrets.ts';
+import { call, dialControl } from '../../actors/host/control/client.ts';
+import { putSecret, renewShares } from '../../api/secrets/secrets.ts';
 import { loadConfig } from '../../config/config.ts';
 import { assertOneLine, deploymentAt, mainScript } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
@@ -31,7 +31,7 @@ function handOver(machine, ...paths) {
 const isGone = (machine, name) => eventually(() => !fs.existsSync(machine.caller.dir.socket(name)));
 
 async function isListening(machine, name) {
-  const socket = await dial(machine.caller.dir.socket(name));
+  const socket = await dialControl(machine.caller.dir.socket(name));
   socket?.destroy();
   return socket !== undefined;
 }

@@ -1,12 +1,12 @@
-// The two ways out that docs/cards.md gives for a cluster that has lost two servers of three.
+// The two ways out that docs/operate/cards.md gives when a cluster has lost two servers of three.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { obtainServer } from '../../bus/server-binary.ts';
-import { isBefore210 } from '../../bus/server-data.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
+import { isBefore210 } from '../../bus/server/data.ts';
 import { deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';

@@ -1,4 +1,4 @@
-// Runs the commands of docs/deployment.md on machines that share nothing but tokens and a slow
+// Runs the commands of docs/operate/deployment.md on machines that share nothing but tokens and a slow
 // network. The laptops run no `up`.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,7 +9,7 @@ import { hasNamespaces, machine } from '../support/network.ts';
 import { tokensIn } from '../support/team.ts';
 
 const delayMs = 40;
-const page = readFileSync(join(import.meta.dirname, '../../docs/deployment.md'), 'utf8');
+const page = readFileSync(join(import.meta.dirname, '../../docs/operate/deployment.md'), 'utf8');
 const [[init, hostUp], [joinByToken, up], [put], [get], [becomeHost], [followHost], ...others] = [
   ...page.matchAll(/```sh\n(.*?)\n```/gs),
 ].map(([, block]) => block.split('\n'));

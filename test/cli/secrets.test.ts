@@ -13,7 +13,7 @@ import { Folder } from '../../config/folder.ts';
 import { readFrame } from '../../domain/log/log-file.ts';
 import { assertOneLine, startDeployment } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
-import { scratchFolder } from '../support/scratch.ts';
+import { filesHolding, scratchFolder } from '../support/scratch.ts';
 
 const scratch = scratchFolder();
 const keyFile = join(scratch, 'id_ed25519');
@@ -172,21 +172,16 @@ test('no secret or share is in the log, the bus or the diagnostics, and private 
   ];
   const forms = needles.flatMap((bytes) => [bytes, bytes.toString('hex')]);
 
-  const elsewhere = [
-    ...filesUnder(join(d.dir, 'bus')),
-    ...filesUnder(join(d.dir, 'actors/dealer')),
-  ];
-  for (const haystack of [
-    Buffer.from(d.supervisor.stderr),
-    ...elsewhere.map((path) => fs.readFileSync(path)),
-  ]) {
-    assert.not(forms.some((form) => haystack.includes(form)));
+  assert.not(forms.some((form) => Buffer.from(d.supervisor.stderr).includes(form)));
+  for (const folder of ['bus', 'actors/dealer']) {
+    assert.equal(filesHolding(join(d.dir, folder), ...forms), []);
   }
   for (const path of [
     ...filesUnder(join(d.dir, 'actors')),
     ...filesUnder(join(d.dir, 'operators')),
   ]) {
-    assert.is(fs.statSync(path).mode & 0o777, 0o600, path);
+    const stats = fs.statSync(path, { throwIfNoEntry: false });
+    if (stats) assert.is(stats.mode & 0o777, 0o600, path);
   }
 });
 

@@ -1,4 +1,4 @@
-// Runs the commands of docs/cards.md as they are written, with a folder for each machine.
+// Runs the commands of docs/operate/cards.md as they are written, with a folder for each machine.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import {
@@ -13,13 +13,13 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { obtainServer } from '../../bus/server-binary.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
 import { deploymentAt, mainScript } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { lastingPort } from '../support/team.ts';
 
-const manual = readFileSync(join(import.meta.dirname, '../../docs/cards.md'), 'utf8');
+const manual = readFileSync(join(import.meta.dirname, '../../docs/operate/cards.md'), 'utf8');
 const names = ['dealer', 'user-1', ...[1, 2, 3, 4, 5].map((n) => `client-${n}`)];
 const root = scratchFolder();
 const at = (machine) => deploymentAt(join(root, machine, 'hushbus'));

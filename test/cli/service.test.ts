@@ -15,7 +15,8 @@ const installation = {
   programs: [process.execPath],
   bindsLowPort: false,
 };
-const shipped = (name) => readFileSync(join(import.meta.dirname, '../../docs', name), 'utf8');
+const shipped = (name) =>
+  readFileSync(join(import.meta.dirname, '../../docs/operate', name), 'utf8');
 
 function analyse(unit, ...args) {
   const path = join(scratchFolder(), 'hushbus.service');
@@ -56,8 +57,9 @@ test("a folder's name stays one word of one setting", () => {
   assert.throws(() => systemdUnit({ ...installation, folder: '/srv/a\nUser=root' }), /cannot name/);
 });
 
-test('the unit for one actor has the same limits', () => {
+test('the units for one actor and for watch have the same limits', () => {
   assert.ok(shipped('hushbus@.service').includes(hardening));
+  assert.ok(shipped('hushbus-watch.service').includes(hardening));
 });
 
 const withSystemd = spawnSync('systemd-analyze', ['--version']).status === 0 ? test : test.skip;
@@ -71,6 +73,7 @@ withSystemd('systemd finds no fault in the unit, and rates every unit under 3', 
     systemdUnit({ ...installation, bindsLowPort: true }),
     shipped('hushbus@.service'),
     shipped('hushbus-nats.service'),
+    shipped('hushbus-watch.service'),
   ];
   for (const unit of units) {
     const { stdout } = analyse(unit, 'security', '--offline=true');

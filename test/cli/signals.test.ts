@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { processesOf } from '../../api/status.ts';
-import { deploymentAt, isRunning } from '../support/deployment.ts';
+import { processesOf } from '../../api/calling/status.ts';
+import { deploymentAt, isRunning, mainScript } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { onTerminal } from '../support/terminal.ts';
@@ -47,6 +47,16 @@ test('with output on the terminal, a hang-up stops it, by name', async () => {
   terminal.hangUp();
   await eventually(() => !started.some(isRunning));
   assert.match(said('errors'), /Stopping dealer: its terminal hung up \(SIGHUP\)\.\n$/);
+});
+
+test('a command that was started with SIGHUP ignored goes on, even with output on a terminal', async () => {
+  const program = join(mainScript, '../../bin/hushbus');
+  const terminal = inShell(`trap '' HUP; echo $$ > pid; exec ${program} run dealer 2> ignoring`);
+  await eventually(() => said('ignoring').includes('no server is listening'));
+  started.push(Number(said('pid')));
+  for (const signal of ['SIGHUP', 'SIGTERM']) process.kill(started.at(-1), signal);
+  await terminal.ended;
+  assert.match(said('ignoring'), 'Stopping dealer: it received SIGTERM.');
 });
 
 test('up goes on when nobody reads its output', async () => {

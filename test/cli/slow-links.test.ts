@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { prepareRecovery } from '../../api/secrets.ts';
+import { prepareRecovery } from '../../api/secrets/secrets.ts';
 import { distantDeployment } from '../support/distant-deployment.ts';
 import { eventually } from '../support/eventually.ts';
 

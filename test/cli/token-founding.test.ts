@@ -4,10 +4,10 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { makeKeys } from '../../api/enrol.ts';
-import { readFounders, writeFounders } from '../../api/joining/founders.ts';
-import { keysOfToken } from '../../api/joining/tokens.ts';
-import { Link } from '../../bus/link.ts';
+import { makeKeys } from '../../api/membership/enrol.ts';
+import { readFounders, writeFounders } from '../../api/membership/founders.ts';
+import { keysOfToken } from '../../api/membership/tokens.ts';
+import { NatsLink } from '../../bus/link.ts';
 import { withLogin } from '../../config/card.ts';
 import { renewServerCertificate, serverKeyFile } from '../../config/host-keys.ts';
 import { parseToken, tokenText } from '../../config/token.ts';
@@ -92,7 +92,7 @@ test('a server with another key is named, and is sent nothing', async () => {
 test("a token's login can do nothing but talk to the host", async () => {
   const { nkey } = keysOfToken(parseToken(tokens['client-2']).invitation.secret);
   const caFile = join(host.dir, 'nats-ca.pem');
-  const link = new Link(
+  const link = new NatsLink(
     { urls: [`tls://127.0.0.1:${port}`], caFile, name: 'token', nkeySeed: nkey.seed },
     () => {},
   );

@@ -3,7 +3,9 @@ import { appendFileSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { publicNkeyOf } from '../../bus/nkey.ts';
 import { loadConfig } from '../../config/config.ts';
+import { readNkeySeed } from '../../config/key-files.ts';
 import { assertOneLine, deploymentAt } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { startHost, tokensIn } from '../support/team.ts';
@@ -106,7 +108,8 @@ test("an operator's key moves to a new laptop by a token, and the old one stops 
 
 test('a cancelled token is refused, and so is an invitation that could admit nobody', async () => {
   const token = await invite(one, 'dave');
-  await two.ok(['invite', 'dave', '--cancel']);
+  assertOneLine(await two.run(['invite', 'dave', '--cancel']), 1, /client-1.* operator/);
+  await one.ok(['invite', 'dave', '--cancel']);
   const late = await deploymentAt().run(['join', token, '--timeout', '2s']);
   assert.is(late.status, 1);
   assert.match(late.stderr, /cancelled or replaced/);
@@ -117,9 +120,11 @@ test('a cancelled token is refused, and so is an invitation that could admit nob
 test("any member's machine writes a server's file with every login, running or not", async () => {
   const loginsOn = async (machine) => {
     const path = (await machine.ok(['nats-config'])).text.trim();
-    return readFileSync(path, 'utf8')
-      .match(/\bU[A-Z2-7]{55}\b/g)
-      .toSorted();
+    const logins = readFileSync(path, 'utf8').match(/\bU[A-Z2-7]{55}\b/g);
+    // The login that cuts the log belongs to the machine that writes the file.
+    const cutter = publicNkeyOf(readNkeySeed(machine.caller.dir.cutterNkey));
+    assert.ok(logins.includes(cutter));
+    return logins.filter((login) => login !== cutter).toSorted();
   };
   const all = await loginsOn(host);
   // The dealer, three clients, two operators, carol and the auditor.

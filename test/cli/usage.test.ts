@@ -8,10 +8,11 @@ const small = ['--clients', 2, '--threshold', 2, '--mixes', 0];
 
 test('every command takes --dir and --timeout, and its help has an example', async () => {
   const { text } = await hushbus(['--help']);
-  const names = [...text.split('Commands:')[1].matchAll(/^ {2}([a-z-]+) .* {2}/gm)].map(
+  const names = [...text.split('Everyday:')[1].matchAll(/^ {2}([a-z-]+) .* {2}/gm)].map(
     ([, name]) => name,
   );
-  assert.ok(names.includes('up'));
+  assert.equal(names.slice(0, 3), ['get', 'put', 'exec']);
+  assert.ok(names.includes('up') && !/^Commands:/m.test(text), 'each is in a group');
 
   for (const name of names.filter((name) => name !== 'help')) {
     const help = (await hushbus([name, '--help'])).text;

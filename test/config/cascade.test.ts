@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { cascadeTable, cascadeText } from '../../config/cascade.ts';
-import { readToml, table } from '../../config/toml.ts';
+import { readToml, strictTable } from '../../config/toml/toml.ts';
 import { profiles } from '../../domain/cascade/settings.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
@@ -11,7 +11,7 @@ const file = join(scratchFolder(), 'hushbus.toml');
 
 function read(text) {
   writeFileSync(file, text.startsWith('[') ? text : `[cascade]\n${text}`);
-  return readToml(file, table({ cascade: cascadeTable })).cascade;
+  return readToml(file, strictTable({ cascade: cascadeTable })).cascade;
 }
 
 test('what init writes reads back as the interactive profile', () => {

@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { loadConfig } from '../../config/config.ts';
-import { parseDuration } from '../../config/duration.ts';
 import { Folder } from '../../config/folder.ts';
 import { configText } from '../../config/template.ts';
+import { parseDuration } from '../../config/toml/duration.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
 const folder = new Folder(scratchFolder());

@@ -10,7 +10,7 @@ import { Folder } from '../../config/folder.ts';
 import { invitationText, readInvitation } from '../../config/invitation.ts';
 import { readOperatorSeed, writeOperatorSeed } from '../../config/key-files.ts';
 import { native } from '../../domain/crypto/native.ts';
-import { Audit } from '../../domain/deployment/audit.ts';
+import { Audit } from '../../domain/report/audit.ts';
 import { deploymentAt } from '../support/deployment.ts';
 import { seededRandom } from '../support/random.ts';
 import { scratchFolder } from '../support/scratch.ts';

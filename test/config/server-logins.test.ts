@@ -1,7 +1,7 @@
 // Whom a server admits, given the log and a folder whose cards may be out of date.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { writePrivate } from '../../bus/atomic-file.ts';
+import { writePrivate } from '../../bus/files/atomic-file.ts';
 import { createNkey } from '../../bus/nkey.ts';
 import { cardText } from '../../config/card.ts';
 import { Folder } from '../../config/folder.ts';

@@ -2,7 +2,7 @@ import { base32, bech32m } from '@scure/base';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { keysOfToken, parseInvitee } from '../../api/joining/tokens.ts';
+import { keysOfToken, parseInvitee } from '../../api/membership/tokens.ts';
 import { parseToken, tokenText } from '../../config/token.ts';
 import { HushbusError } from '../../domain/errors.ts';
 import { encode } from '../../domain/log/codec.ts';
@@ -113,9 +113,17 @@ test('any text, and any content under a good checksum, gives a token or a usage 
   fc.assert(property, { ...settings, numRuns: 5 * settings.numRuns });
 });
 
+test('a token with an anchor is read back whole, and one without stays of the first version', () => {
+  const [token] = fc.sample(tokens, { seed: 2, numRuns: 50 }).filter((each) => each.invitation);
+  const anchor = Buffer.alloc(45, 7);
+  const text = tokenText({ ...token, anchor });
+  assert.equal(Buffer.from(parseToken(`alice ${text}.`).anchor), anchor);
+  assert.equal([tokenText(token).slice(0, 9), text.slice(0, 9)], ['hushbus1p', 'hushbus1z']);
+});
+
 test('each other mistake is named', () => {
   const [one, other] = fc.sample(tokens, { seed: 1, numRuns: 2 }).map(tokenText);
-  const later = bech32m.encode('hushbus', [2, ...bech32m.decode(one, false).words.slice(1)], false);
+  const later = bech32m.encode('hushbus', [3, ...bech32m.decode(one, false).words.slice(1)], false);
   assert.match(refusalOf(`alice ${one}\nbob ${other}`), 'more than one token');
   assert.match(refusalOf(later), 'needs a newer hushbus');
   assert.match(refusalOf('hello'), 'there is no token here');

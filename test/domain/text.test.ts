@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { describeProposal } from '../../domain/governance/change.ts';
-import { anyOf } from '../../domain/text.ts';
+import { describeProposal } from '../../domain/report/changes.ts';
+import { anyOf, exactlyInDays } from '../../domain/text.ts';
 
 test('advice on which clients to start says how many it takes', () => {
   assert.equal(
@@ -12,9 +12,17 @@ test('advice on which clients to start says how many it takes', () => {
 
 test('a proposal speaks of the users of a key, and the readers of a secret', () => {
   const change = { kind: 'readers', secret: 7, name: 'x', add: ['bob'], remove: [] };
-  assert.match(describeProposal(change, { size: 1 }), /^change the readers of "x"/);
-  const key = { size: 0, key: { purpose: 'ssh-ca' } };
+  assert.match(describeProposal(change, [{}]), /^change the readers of "x"/);
+  const key = [{ purpose: 'ssh-ca' }];
   assert.match(describeProposal(change, key), /^change the users of the ssh-ca key "x"/);
+});
+
+test('a long and odd time is given in days and a rest', () => {
+  assert.equal([90_000, 86_400_000 * 3650, 31_535_970_000].map(exactlyInDays), [
+    '90 seconds',
+    '3650 days',
+    '364 days and 86370 seconds',
+  ]);
 });
 
 test.run();

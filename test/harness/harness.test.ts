@@ -29,13 +29,13 @@ test('a passing file exits 0 and the last line counts it', () => {
   assert.match(stdout, /\n1 passed, 0 failed\n$/);
 });
 
-test('the two commands share out the files, and a filter finds a slow one too', () => {
+test('only the full command runs the slow files, unless a filter names one', () => {
   const files = ['a.test.ts', slowFiles[0]];
   const ranWith = (...args) => {
     const { stdout } = runSource(`${good} test.run();`, args, {}, files);
     return files.filter((file) => stdout.includes(`/${file} (1 tests`));
   };
-  assert.equal([ranWith(), ranWith('--slow-only')], [['a.test.ts'], [slowFiles[0]]]);
+  assert.equal([ranWith(), ranWith('--all')], [['a.test.ts'], files]);
   assert.equal(ranWith(slowFiles[0]), [slowFiles[0]]);
 });
 

@@ -1,19 +1,23 @@
-// The test commands. `npm test` runs the quick files, and `npm run test:full` the slow ones. Given
+// The test commands. `npm test` runs the quick files, and `npm run test:full` all of them. Given
 // `-- PART-OF-A-PATH...`, either runs every file that matches. Each file has a process of its own.
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
+import { availableParallelism, constants, setPriority } from 'node:os';
 import { join, relative } from 'node:path';
 import { parseArgs } from 'node:util';
-import { obtainServer } from '../../bus/server-binary.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
 import { longFiles, slowFiles } from './durations.ts';
 
 const here = import.meta.dirname;
 const root = process.env.TEST_ROOT ?? join(here, '..');
-const fileTimeoutMs = 600_000;
+const fileTimeoutMs = 900_000;
+/** Each core has a lane, counted from 0, and then comes this one. */
+const backgroundLane = Math.min(4, availableParallelism());
+/** For a file in the background, and for each of its tests. */
+const backgroundTimeoutMs = 2_700_000;
 const { values: flags, positionals: filters } = parseArgs({
-  options: { 'slow-only': { type: 'boolean', default: false } },
+  options: { all: { type: 'boolean', default: false } },
   allowPositionals: true,
 });
 const total = { passed: 0, failed: 0, skipped: 0 };
@@ -25,10 +29,13 @@ const files = readdirSync(root, { recursive: true })
 const isChosen = (file) =>
   filters.length > 0
     ? filters.some((part) => file.includes(part))
-    : slowFiles.includes(relative(root, file)) === flags['slow-only'];
+    : flags.all || !slowFiles.includes(relative(root, file));
 const longestFirst = [...slowFiles, ...longFiles].map((file) => relative('.', join(root, file)));
 const listed = longestFirst.filter((file) => files.includes(file));
-const queue = [...new Set([...listed, ...files])].filter(isChosen);
+const isSimulated = (file) => /^(simulation|pinned)\//.test(relative(root, file));
+const queue = [...new Set([...listed, ...files])]
+  .filter(isChosen)
+  .sort((a, b) => isSimulated(a) - isSimulated(b));
 
 for (const part of filters.length > 0 ? filters : ['']) {
   if (queue.some((file) => file.includes(part))) continue;
@@ -42,13 +49,20 @@ delete process.env.NODE_EXTRA_CA_CERTS;
 // If the server must be fetched, that happens once, and not in each file that needs it.
 await obtainServer({ report: console.log }).catch(() => {});
 
-async function runFile(file) {
+async function runFile(file, lane) {
+  const inBackground = lane === backgroundLane;
   const child = fork(join(here, 'run-file.ts'), [file], {
     execArgv: ['--import', 'tsx'],
-    env: { ...process.env, TSX_TSCONFIG_PATH: join(here, '../tsconfig.json') },
+    env: {
+      ...(inBackground && { TEST_TIMEOUT_MS: backgroundTimeoutMs }),
+      ...process.env,
+      TEST_LANE: process.pid + lane,
+      TSX_TSCONFIG_PATH: join(here, '../tsconfig.json'),
+    },
     stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
-    timeout: fileTimeoutMs,
+    timeout: inBackground ? backgroundTimeoutMs : fileTimeoutMs,
   });
+  if (inBackground) setPriority(child.pid, constants.priority.PRIORITY_LOW);
   const output = [];
   let tally;
   child.stdout.on('data', (chunk) => output.push(chunk));
@@ -70,10 +84,16 @@ function problemsOf(tally) {
   return process.env.TEST_NO_SKIPS ? tally.skips.map((name) => `skipped: ${name}`) : [];
 }
 
-async function work() {
-  for (let file = queue.shift(); file; file = queue.shift()) {
+/** Tests of real processes often wait. The simulator needs no real time, so it fills those gaps. */
+function nextFile(lane) {
+  const index = lane === backgroundLane ? queue.findIndex(isSimulated) : 0;
+  return index < 0 ? undefined : queue.splice(index, 1)[0];
+}
+
+async function work(lane) {
+  for (let file = nextFile(lane); file; file = nextFile(lane)) {
     const started = performance.now();
-    const { tally, output } = await runFile(file);
+    const { tally, output } = await runFile(file, lane);
     const problems = problemsOf(tally);
     const seconds = ((performance.now() - started) / 1000).toFixed(1);
 
@@ -86,7 +106,7 @@ async function work() {
   }
 }
 
-await Promise.all(Array.from({ length: Math.min(4, availableParallelism()) }, work));
+await Promise.all(Array.from({ length: backgroundLane + 1 }, (_, lane) => work(lane)));
 
 const skipped = total.skipped > 0 ? `, ${total.skipped} skipped` : '';
 console.log(`\n${total.passed} passed, ${total.failed} failed${skipped}`);

@@ -13,7 +13,7 @@ import { promisify } from 'node:util';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { openCascade } from '../../api/index.ts';
-import { freePort } from '../../bus/server.ts';
+import { freePort } from '../../bus/server/process.ts';
 import { hybridKey } from '../../domain/crypto/hybrid.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { chromiumPath, launchBrowser } from '../actors/dashboard/browser.ts';

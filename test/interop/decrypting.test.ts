@@ -7,12 +7,17 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { sealCheckMs } from '../../api/gateways/transit/engine.ts';
 import { openKeys } from '../../api/index.ts';
-import { heartbeatMs } from '../../api/transit/engine.ts';
-import { freePort } from '../../bus/server.ts';
+import { freePort } from '../../bus/server/process.ts';
 import { decodeIdentity, encodeIdentity } from '../../domain/keys/age/identity.ts';
 import * as tools from '../support/age-tools.ts';
-import { assertOneLine, deploymentAt } from '../support/deployment.ts';
+import {
+  assertOneLine,
+  deploymentAt,
+  separateClients,
+  whileStopped,
+} from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
@@ -37,7 +42,7 @@ const env = {
   VAULT_ADDR: `http://127.0.0.1:${transitPort}`,
   VAULT_TOKEN: token,
 };
-const clients = new Map(['client-1', 'client-2', 'client-3'].map((name) => [name, undefined]));
+const clients = separateClients(d, ['client-1', 'client-2', 'client-3']);
 let transit;
 let vault;
 let rootToken;
@@ -71,16 +76,6 @@ async function assertFails(script, cause) {
   assert.equal([failed, text], [true, '']);
   // sops breaks a message into lines, each behind a bar.
   assert.match(said.replace(/\s*\n\s*(\| )?/g, ' '), cause, said);
-}
-
-async function startClients() {
-  for (const [name, running] of clients) clients.set(name, running ?? d.spawn(['run', name]));
-  await eventually(async () => (await d.status()).healthy, 60_000);
-}
-
-async function stopClients(...names) {
-  await Promise.all(names.map((name) => clients.get(name)?.stop()));
-  for (const name of names) clients.set(name, undefined);
 }
 
 async function startTransit(...flags) {
@@ -136,8 +131,7 @@ const openProposals = async () => (await d.status()).proposals.map(({ id }) => i
 test.before(async () => {
   if (!hasTools) return;
   await d.ok(['init', '--mixes', 0]);
-  await d.up(...['dashboard', ...clients.keys()].flatMap((name) => ['--except', name]));
-  await startClients();
+  await clients.up();
   for (const [name, ...terms] of [
     ['files', 'age'],
     ['guarded', 'age', '--require-approval'],
@@ -154,7 +148,7 @@ test.before(async () => {
   const config = {
     storage: { file: { path: join(home, 'vault-data') } },
     listener: { tcp: { address: `127.0.0.1:${vaultPort}`, tls_disable: true } },
-    seal: { transit: { address: env.VAULT_ADDR, key_name: 'unseal', mount_path: 'transit' } },
+    seal: { transit: { address: env.VAULT_ADDR, key_name: 'unseal', mount_path: 'kms/eu/' } },
     api_addr: vaultAddress,
     disable_clustering: true,
     disable_mlock: true,
@@ -170,7 +164,7 @@ test.before(async () => {
 });
 
 test.after(async () => {
-  await Promise.all([stopVault(), transit?.stop(), stopClients(...clients.keys())]);
+  await Promise.all([stopVault(), transit?.stop(), clients.stop()]);
   await d.down();
 });
 
@@ -192,9 +186,20 @@ withTools('a ciphertext is remembered only for a few seconds, and only under its
   assert.match((await call('decrypt/files', data)).errors[0], /^encryption key not found/);
   assert.is((await call('encrypt/files', { plaintext: '' })).status, 400);
 
-  const [before] = await Promise.all([usesOf('unseal'), sleep(heartbeatMs + 500)]);
+  const [before] = await Promise.all([usesOf('unseal'), sleep(sealCheckMs + 500)]);
   assert.is((await call('decrypt/unseal', data)).data.plaintext, 'YQ==');
   await eventually(async () => (await usesOf('unseal')) > before);
+});
+
+withTools('vault and sops use any mount, and vault is refused what cannot be given', async () => {
+  const sops = 'sops -e --hc-vault-transit $VAULT_ADDR/v1/sops/keys/unseal plain.env > mounted.env';
+  assert.is(await run(`${sops}; sops -d mounted.env`), 'A=b\n');
+
+  const encrypt = 'vault write -field=ciphertext kms/eu/encrypt/unseal plaintext=YQ==';
+  const decrypt = `kms/eu/decrypt/unseal ciphertext=${await run(`${encrypt} key_version=1`)}`;
+  assert.is(await run(`vault write -field=plaintext ${decrypt}`), 'YQ==');
+  await assertFails(`vault write -wrap-ttl=60s ${decrypt}`, /Code: 400.*X-Vault-Wrap-TTL/);
+  await assertFails(`${encrypt} key_version=2`, /Code: 400.*key_version/);
 });
 
 withTools(
@@ -259,6 +264,17 @@ withTools('under approval, Vault starts sealed, and one approval unseals it', as
   await approve(id);
   await assertUnseals();
   assert.equal(await openProposals(), earlier);
+
+  // Each unsealing has the same digest, which is how operators know it.
+  const { story } = JSON.parse((await d.ok(['audit', '--json'])).text);
+  const { digest } = story.findLast(({ text }) => text.includes('used "unseal"')).details;
+  await restartVault();
+  const next = await eventually(async () =>
+    (await d.status()).proposals.find((each) => !earlier.includes(each.id)),
+  );
+  assert.match(next.change, digest);
+  await approve(next.id);
+  await assertUnseals();
   await d.ok(['key', 'policy', 'unseal', '--no-require-approval']);
 });
 
@@ -276,15 +292,15 @@ const changes = {
 
 for (const [name, change] of Object.entries(changes)) {
   withTools(`every tool works after a ${name}, with two of five clients stopped`, async () => {
-    await startClients();
+    await clients.start();
     await change();
-    await stopClients('client-1', 'client-2');
+    await clients.stop('client-1', 'client-2');
     await assertToolsWork();
   });
 }
 
 withTools('with too few clients each tool gives the cause, and Vault unseals later', async () => {
-  await stopClients('client-3');
+  await clients.stop('client-3');
   const cause = /2 of the 3 clients needed answered/;
   await Promise.all([
     restartVault(),
@@ -296,28 +312,25 @@ withTools('with too few clients each tool gives the cause, and Vault unseals lat
   ]);
   assert.match(transit.stderr, cause);
   assert.ok((await askVault('sys/seal-status')).sealed);
-  await startClients();
+  await clients.start();
   await assertUnseals();
 });
 
 withTools('when clients hang, each tool gives the cause at its timeout', async () => {
   const cause = /of the 3 clients needed answered/;
-  for (const { child } of clients.values()) child.kill('SIGSTOP');
-  try {
-    await Promise.all([
+  await whileStopped(clients.pids(), () =>
+    Promise.all([
       ...ages.map((age) => assertFails(`HUSHBUS_TIMEOUT=3s ${age} -d -i files.id many.age`, cause)),
       assertFails('HUSHBUS_TIMEOUT=3s sops --verbose -d age.env', cause),
       rejects(decryptInLibrary(3000), cause),
       // With the default timeouts: transit must answer each try before sops gives up on them all.
       assertFails('sops -d transit.env', cause),
-    ]);
-  } finally {
-    for (const { child } of clients.values()) child.kill('SIGCONT');
-  }
+    ]),
+  );
 });
 
 withTools('with nothing running, age tries its other identities, and Vault starts', async () => {
-  await stopClients(...clients.keys());
+  await clients.stop();
   await d.down();
   for (const age of ages) {
     assert.is(await run(`${age} -d -i files.id -i b.key many.age`), 'the backup');

@@ -8,9 +8,13 @@ import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { openKeys } from '../../api/index.ts';
+import { parseSsh } from '../../domain/keys/ssh/wire.ts';
 import { isRoot, openFolder, service } from '../support/accounts.ts';
+import { connectToAgent, signRequest } from '../support/agent-requests.ts';
 import { deploymentAt, mainScript } from '../support/deployment.ts';
 import { eventually } from '../support/eventually.ts';
+import { withNewOpenSsh } from '../support/new-openssh.ts';
+import { certificate } from '../support/ssh-messages.ts';
 import { hasSshd, startSshd } from '../support/sshd.ts';
 
 const withOpenSsh = hasSshd ? test : (name) => test.skip(`${name}: sshd is not installed`);
@@ -72,13 +76,16 @@ async function prepare() {
     git config --global gpg.format ssh
     git config --global user.signingKey $KEYS/commits.pub
     git config --global gpg.ssh.allowedSignersFile ~/signers
-    git init -q work`,
+    git init -q work
+    ssh-keygen -q -k -f revoked`,
   );
   issued++;
   sshd = await startSshd(home, [
     `HostCertificate ${home}/host-cert.pub`,
     `AuthorizedKeysFile ${home}/.ssh/authorized_keys`,
     `TrustedUserCAKeys ${shared}/staff.pub`,
+    `RevokedKeys ${home}/revoked`,
+    'MaxStartups 200',
     `AllowUsers ${me}`,
     `SetEnv HOME=${home}`,
   ]);
@@ -174,6 +181,82 @@ withOpenSsh('ssh is offered only login keys, and a forwarded agent has no author
   assert.equal(namesIn(await run('ssh -A web.example.org ssh-add -L')), all.slice(0, 3));
 });
 
+withOpenSsh('100 logins at once all succeed', async () => {
+  const said = await run('for k in {1..100}; do ssh web.example.org echo welcome & done; wait');
+  assert.is(said, 'welcome\n'.repeat(100));
+});
+
+withOpenSsh("the agent's certificate logs in from a machine that it is forwarded to", async () => {
+  await run('ssh-keygen -s $KEYS/staff.pub -U -I forwarded -n $USER -V +1h certified.pub');
+  issued++;
+  sshd.log = '';
+  const hops = `ssh -A web.example.org ${home}/bin/ssh web.example.org echo welcome`;
+  const flags = '--key certified --certificate certified-cert.pub';
+  assert.match(await run(`hushbus agent ${flags} -- ${hops}`), /^welcome/m);
+  await eventually(() => sshd.log.match(/Accepted publickey .* ID forwarded /g).length === 2);
+});
+
+withOpenSsh("git's defaultKeyCommand takes the key that --key names first", async () => {
+  const settings = `-c user.name=Ops -c user.email=ops@example.org -c gpg.format=ssh -c gpg.ssh.defaultKeyCommand='ssh-add -L'`;
+  const commit = `git -C work ${settings} commit -S --allow-empty -m Default`;
+  await run(`GIT_CONFIG_GLOBAL=/dev/null hushbus agent --key commits --key login -- ${commit}`);
+  assert.match(await run('git -C work verify-commit HEAD'), 'Good "git" signature');
+});
+
+withOpenSsh(
+  "the audit's fingerprint revokes a certificate, and a padded key gets none",
+  async () => {
+    await run(
+      `ssh-keygen -q -t rsa -N '' -f lost
+    ssh-keygen -s $KEYS/staff.pub -U -I lost -n $USER -V +1h lost.pub`,
+    );
+    issued++;
+    const flags = '-o IdentitiesOnly=yes -i lost';
+    await assertLogin(flags, /RSA-CERT .* ID lost /);
+    const [, fingerprint] = /certificate for "lost" \((\S+),/.exec((await ok('audit')).text);
+    await run(`echo 'hash: ${fingerprint}' | ssh-keygen -k -u -f revoked -`);
+    assert.match((await shell(`ssh ${flags} web.example.org :`)).said, 'Permission denied');
+    await eventually(() => sshd.log.includes('revoked by file'));
+
+    const blobIn = (path) => Buffer.from(fs.readFileSync(path, 'utf8').split(' ')[1], 'base64');
+    const [type, e, n] = parseSsh(blobIn(join(home, 'lost.pub')), (key) => [
+      key.text(),
+      key.string(),
+      key.string(),
+    ]);
+    const authority = blobIn(join(shared, 'staff.pub'));
+    const padded = certificate(authority.subarray(-32), {
+      key: [type, Buffer.from([0, ...e]), n],
+      principals: [me],
+      before: Math.floor(Date.now() / 1000) + 600,
+    });
+    const { ask, socket: connection } = await connectToAgent(socket);
+    const [[code]] = await ask(signRequest(authority, padded));
+    connection.destroy();
+    assert.is(code, 5);
+    assert.match((await ok('audit')).text, /client-\d refused .*RSA exponent/);
+  },
+);
+
+if (hasSshd) {
+  withNewOpenSsh(
+    test,
+    'a new OpenSSH queries the agent, and has an ML-DSA key certified',
+    async (program) => {
+      assert.is(await run(`${program('ssh-add')} -Q`), 'query\n');
+      const keygen = program('ssh-keygen');
+      const read = await run(
+        `${keygen} -q -t mldsa44-ed25519 -N '' -f quantum
+      ${keygen} -s $KEYS/staff.pub -U -I quantum -n $USER -V +1h quantum.pub
+      ${keygen} -L -f quantum-cert.pub`,
+      );
+      issued++;
+      const [, fingerprint] = /Public key: MLDSA\S+ (\S+)/.exec(read);
+      assert.match((await ok('audit')).text, `certificate for "quantum" (${fingerprint},`);
+    },
+  );
+}
+
 withOpenSsh("a refusal's reason reaches the user's terminal and the audit", async () => {
   const refusals = {
     '-V +1h': 'it names no principal',
@@ -206,8 +289,8 @@ withOpenSsh("OpenSSH accepts the library's signatures and certificates", async (
   const terms = { subject: 'program', principals: [me], validForMs: 60_000, serial: 7n };
   for (const type of ['ecdsa', 'rsa']) {
     const publicKey = await run(`ssh-keygen -q -t ${type} -N '' -f ${type}; cat ${type}.pub`);
-    const certificate = await keys.certify('staff', { publicKey, ...terms });
-    fs.writeFileSync(join(home, `${type}-cert.pub`), certificate);
+    const line = await keys.certify('staff', { publicKey, ...terms });
+    fs.writeFileSync(join(home, `${type}-cert.pub`), line);
     issued++;
     await assertLogin(`-o IdentitiesOnly=yes -i ${type}`, /ID program \(serial 7\)/);
   }
@@ -259,15 +342,17 @@ withOpenSsh('the audit lists each certificate once, as ssh-keygen reads it', asy
   for (const field of [...fields, `to ${validBefore.slice(0, 19)}`]) assert.match(read, field);
 });
 
-withOpenSsh('the examples of docs/ssh.md run', async () => {
-  const page = fs.readFileSync(join(import.meta.dirname, '../../docs/ssh.md'), 'utf8');
+withOpenSsh('the examples of docs/guides/ssh.md run', async () => {
+  const page = fs.readFileSync(join(import.meta.dirname, '../../docs/guides/ssh.md'), 'utf8');
   await startSpares();
   let said = '';
   // The examples' keys are then the only ones that the server takes.
   fs.rmSync(join(home, '.ssh/authorized_keys'));
   for (const [, code] of page.matchAll(/^```sh\n(.*?)^```/gms)) {
-    said += await run(code, { SSH_AUTH_SOCK: undefined });
+    said += await run(code, { SSH_AUTH_SOCK: undefined, GIT_CONFIG_GLOBAL: '/dev/null' });
   }
+  assert.match(said, /laptop-cert\.pub.*: REVOKED\nit is revoked/);
+  assert.match(said, /Release 1\.1\nGood "git".* roaming \(ED25519-CERT\)/s);
   assert.match(said, /in by key.*Good "git".*in by certificate.*for "laptop-7".* staff-ca\n/s);
 });
 

@@ -80,7 +80,10 @@ test(
       /at most 1024 secrets/,
     );
     await sim.sleep(500);
-    assert.equal(secretNamed(sim.state, 'guarded').granted, ['user-1']);
+    assert.equal(
+      sim.state.sharing.grants.map(({ name, reader }) => [name, reader]),
+      [['guarded', 'user-1']],
+    );
   }, small),
 );
 
@@ -110,7 +113,7 @@ test(
     await sim.approve(proposal, ['client-1', 'client-2']);
     await sim.sleep(500);
     const { actor } = sim.machine('user-1');
-    const { offset } = secretNamed(actor.state, 'key');
+    const offset = actor.copy.ciphertexts.offsets.get(secretNamed(actor.state, 'key').id);
     const recordAt = actor.recordAt.bind(actor);
     actor.recordAt = (at) => {
       if (at === offset) throw new Error('damaged');
@@ -118,7 +121,10 @@ test(
     };
     await rejects(sim.call('user-1', 'getAll', ['guarded', 'key']), /damaged/);
     await sim.sleep(500);
-    assert.equal(secretNamed(sim.state, 'guarded').granted, ['user-1']);
+    assert.equal(
+      sim.state.sharing.grants.map(({ name, reader }) => [name, reader]),
+      [['guarded', 'user-1']],
+    );
   }, small),
 );
 

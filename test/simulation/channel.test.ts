@@ -1,3 +1,4 @@
+// At level 2, shares travel in TLS channels whose handshakes are in the log.
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
@@ -6,7 +7,7 @@ import { secretNamed } from '../../domain/sharing/state.ts';
 import { sharesOn } from './invariants/secrets.ts';
 import { assertRecovers, scenario, secret, told } from './scenes.ts';
 
-const small = { clients: 3, threshold: 2 };
+const small = { clients: 3, threshold: 2, level: 2 };
 const untilNoneOpen = (sim) =>
   sim.until(() => sim.state.handshakes.open.size === 0, 'no handshake is open');
 const untilStep = (sim, steps) =>
@@ -93,7 +94,7 @@ test(
       await assertRecovers(sim);
       assert.equal(warnings, []);
     },
-    { clients: 24, threshold: 2 },
+    { clients: 24, threshold: 2, level: 2 },
   ),
 );
 
@@ -126,7 +127,10 @@ test(
   'a channel whose handshake spans a renewal carries no share',
   scenario(async (sim) => {
     await sim.sleep(500);
-    await Promise.all([sim.call('dealer', 'renew'), assertRecovers(sim)]);
+    const recovering = assertRecovers(sim);
+    await sim.until(() => sim.state.handshakes.open.size === 2);
+    sim.machine('user-1').pause(100);
+    await Promise.all([sim.call('dealer', 'renew'), recovering]);
     await assertRecovers(sim);
 
     const types = sim.bus.records.map((record) => contentOf(bodySchema, record).event.type);
@@ -178,7 +182,7 @@ test(
     connection.send = () => {};
     const getting = Promise.allSettled([sim.get('key'), sim.get('other')]);
     await sim.until(() =>
-      [...sim.state.sharing.recoveries.values()].some(({ name }) => name === 'other'),
+      [...sim.state.sharing.requests.values()].some(({ name }) => name === 'other'),
     );
     await sim.enact({ kind: 'readers', ...subject, add: [], remove: ['user-1'] });
     connection.send = send;

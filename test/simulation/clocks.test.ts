@@ -2,7 +2,7 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { healthProblemOf, metricsOf } from '../../actors/host/monitoring/metrics.ts';
 import { noSurvey } from '../../actors/host/monitoring/servers.ts';
-import { watchTimekeeping } from '../../actors/host/monitoring/watch.ts';
+import { watchActors } from '../../actors/host/monitoring/watch.ts';
 import { scenario, untilPhase } from './scenes.ts';
 
 const periodMs = 120_000;
@@ -195,7 +195,7 @@ test(
   'status, health and the metrics show an overdue renewal until it is made',
   scenario(async (sim) => {
     const { actor } = sim.machine('client-1');
-    const latest = watchTimekeeping(actor);
+    const latest = watchActors(actor);
     await sim.machine('client-3').stop();
     await sim.sleep(periodMs + 10_000);
     assert.is((await statusOf(sim)).renewalOverdueMs, 0);

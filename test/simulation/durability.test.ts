@@ -2,7 +2,7 @@
 
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { Keyring } from '../../actors/runtime/keyring.ts';
+import { Keyring } from '../../actors/runtime/storage/keyring.ts';
 import { bodySchema, contentOf } from '../../domain/log/envelope.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { sharesOn } from './invariants/secrets.ts';

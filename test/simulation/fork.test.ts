@@ -6,78 +6,22 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { encodeNote } from '../../actors/client/piece-notes.ts';
 import { serveRequests } from '../../actors/host/control/server.ts';
-import { compareCopies } from '../../api/fork/compare.ts';
-import { keepSide } from '../../api/fork/keep.ts';
-import { rescueSecret } from '../../api/rescue/rescue.ts';
+import { compareCopies } from '../../api/offline/fork/compare.ts';
+import { keepSide } from '../../api/offline/fork/keep.ts';
+import { rescueSecret } from '../../api/offline/rescue/rescue.ts';
 import { Folder } from '../../config/folder.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { fileWith, inventoryOf } from '../support/client-folders.ts';
 import { scratchFolder } from '../support/scratch.ts';
-import { assertRecovers, secret, told, untilValid } from './scenes.ts';
+import { assertWorks, outside, restart, stopped } from './fork-scenes.ts';
+import { assertRecovers, secret, told } from './scenes.ts';
 import { simulate } from './world/simulation.ts';
-
-/** Stops everyone, and gives a function that makes a machine's folder with these actors in it. */
-async function stopped(sim) {
-  for (const machine of sim.machines) await machine.stop();
-  const { deployment } = sim.state;
-  const disks = new Map(sim.machines.map(({ name, disk }) => [name, disk.copy()]));
-  return (names = [...disks.keys()]) => {
-    const dir = new Folder(scratchFolder());
-    fs.writeFileSync(dir.config, `version = 1\ndeployment = "${deployment}"\n`);
-    for (const name of names) {
-      const { files, logs } = disks.get(name);
-      const log = logs.get('log');
-      fs.mkdirSync(dir.actor(name), { recursive: true });
-      for (const [file, bytes] of [...files, ['nkey', ''], ['log', log.view(0, log.length)]]) {
-        fs.writeFileSync(join(dir.actor(name), file), bytes);
-      }
-    }
-    return dir;
-  };
-}
 
 /** Each actor's copy of the log, as it would be sent to the other machines. */
 function logsOf(dir) {
   return dir
     .localActors()
     .map((name) => fileWith(fs.readFileSync(join(dir.actor(name), 'log')), name));
-}
-
-/** The simulator's time does not wait for real files, so it is held while they are worked on. */
-async function outside(sim, work) {
-  const { step } = sim;
-  sim.step = () => sim.steps--;
-  try {
-    return await work();
-  } finally {
-    sim.step = step;
-  }
-}
-
-/** Starts every actor from what is now in these folders, on an empty bus. */
-async function restart(sim, dirs) {
-  for (const [dir, name] of dirs.flatMap((each) => each.localActors().map((one) => [each, one]))) {
-    const { disk } = sim.machine(name);
-    sim.deleteLog(name);
-    for (const entry of fs.readdirSync(dir.actor(name), { withFileTypes: true })) {
-      const bytes = entry.isFile() && fs.readFileSync(join(dir.actor(name), entry.name));
-      if (entry.name === 'log') disk.mount().open('log').write(0, bytes);
-      else if (bytes) disk.tamper(entry.name, bytes);
-    }
-    disk.mount().open('log').sync();
-  }
-  sim.bus.rejoin();
-  sim.bus.rewind(0);
-  for (const machine of sim.machines) machine.start();
-  await sim.sleep(15_000);
-}
-
-async function assertWorks(sim) {
-  for (const name of sim.state.sharing.seats.keys()) await untilValid(sim, name);
-  await sim.call('dealer', 'renew');
-  await assertRecovers(sim);
-  const { healthy, alarms } = await sim.call('dealer', 'status');
-  assert.equal([healthy, alarms, told(sim, 'alarm')], [true, [], []]);
 }
 
 function forked(options, script) {
@@ -264,8 +208,11 @@ test(
 
     sim.bus.split(['client-3']);
     sim.bus.secondHistory.stream.length = sim.invariants.placeOf(victim).position;
+    // It would not write while it heard that the others have more of the log.
+    const mend = sim.bus.partition(['dealer', 'client-1', 'client-2', 'user-1']);
     victim.start();
     await victim.call('checkpoint');
+    mend();
     const dir = (await stopped(sim))();
 
     await outside(sim, async () => {

@@ -3,11 +3,10 @@
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { claimsOf } from '../../domain/keys/input.ts';
-import { scopeOf } from '../../domain/keys/use-rules.ts';
+import { claimsOf, scopeOf } from '../../domain/keys/claims.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { certificate } from '../support/ssh-messages.ts';
-import { assertDecrypts, newKey, useKey } from './key-scenes.ts';
+import { newKey, useKey } from './key-scenes.ts';
 import { scenario } from './scenes.ts';
 import { openUse } from './world/raw-use.ts';
 
@@ -24,7 +23,7 @@ async function halfSigned(sim) {
   const entry = secretNamed(sim.state, 'ca');
   const subject = { secret: entry.id, name: 'ca' };
   const input = certificate(entry.key.publicKey, { before: Math.floor(sim.time.now / 1000) + 600 });
-  const scope = scopeOf(claimsOf(sim.crypto, entry.key, input));
+  const scope = scopeOf(claimsOf(sim.crypto, sim.state, entry.key, input), sim.time.now);
   await sim.enact({ kind: 'recover', ...subject, reader: 'user-1', scope }, 'user-1');
 
   const { askEach } = await openUse(sim, entry, input);
@@ -102,13 +101,22 @@ test(
     await sim.approve((await useKey(sim, 'files', publicKey)).proposal, side, 'user-1');
     await sim.sleep(500);
     sim.bus.split([...side, 'user-1']);
-    await assertDecrypts(sim, 'files');
+    assert.is((await useKey(sim, 'files', publicKey)).results.length, 1);
 
     // The user forgets that history, and is shown the one in which its approval is unspent.
     await sim.machine('user-1').stop();
     sim.deleteLog('user-1');
     sim.bus.secondHistory.names = side;
     sim.machine('user-1').start();
+    await sim.sleep(3000);
+    await rejects(useKey(sim, 'files', publicKey), /gives user-1 less of the log than client-/);
+
+    // It goes on if the bus also hides those clients from it while it starts.
+    await sim.machine('user-1').stop();
+    const mend = sim.bus.partition(side);
+    sim.machine('user-1').start();
+    await sim.until(() => sim.machine('user-1').actor?.inStepSince !== undefined);
+    mend();
     await sim.sleep(3000);
     await rejects(useKey(sim, 'files', publicKey), /1 of the 2 clients needed answered/);
   }, small),

@@ -6,12 +6,11 @@ import * as assert from 'uvu/assert';
 import { toHex } from '../../domain/bytes.ts';
 import { native } from '../../domain/crypto/native.ts';
 import { digestOf } from '../../domain/deployment/digest.ts';
-import { claimsOf } from '../../domain/keys/input.ts';
-import { scopeOf } from '../../domain/keys/use-rules.ts';
+import { claimsOf, scopeOf } from '../../domain/keys/claims.ts';
 import { maxKeysOfUser, maxOpenUses } from '../../domain/sharing/limits.ts';
 import { secretNamed, withSecret } from '../../domain/sharing/state.ts';
 import { certificate } from '../support/ssh-messages.ts';
-import { newKey } from './key-scenes.ts';
+import { newKey, publicKeyOf, useKey } from './key-scenes.ts';
 import { scenario } from './scenes.ts';
 
 const policy = { certificates: 'user', principals: ['deploy'], maxValidityMs: 3_600_000 };
@@ -21,16 +20,22 @@ const small = { clients: 3, threshold: 2 };
 async function authority(sim, needsApproval) {
   await newKey(sim, 'ca', 'ssh-ca', { policy, needsApproval });
   const { id, key } = secretNamed(sim.state, 'ca');
-  const claims = claimsOf(native, key, certificate(key.publicKey, { before: 1 }));
+  const claims = claimsOf(native, sim.state, key, certificate(key.publicKey, { before: 1 }));
   const subject = { secret: id, name: 'ca' };
   const fields = { key: id, requestKey: Buffer.alloc(32), commitment: Buffer.alloc(32) };
   return {
     subject,
-    approval: { kind: 'recover', ...subject, reader: 'user-1', scope: scopeOf(claims) },
+    approval: {
+      kind: 'recover',
+      ...subject,
+      reader: 'user-1',
+      scope: scopeOf(claims, sim.time.now),
+    },
     request: (changes) =>
       sim.machine('user-1').actor.write({
         type: 'use.requested',
         ...fields,
+        ...claims,
         certificate: { ...claims.certificate, ...changes },
         finished: [],
       }),
@@ -57,7 +62,7 @@ test(
     const change = { kind: 'policy', ...subject, needsApproval: true, policy };
     await request();
     await sim.enact(change, 'user-1');
-    assert.is(sim.state.sharing.recoveries.size, 0);
+    assert.is(sim.state.sharing.requests.size, 0);
 
     await sim.enact(approval, 'user-1');
     const id = await sim.call('user-1', 'propose', approval);
@@ -77,7 +82,7 @@ test(
     const { request } = await authority(sim, false);
     const ids = [];
     for (let k = 0; k <= maxOpenUses; k++) ids.push((await request()).position);
-    assert.equal([...sim.state.sharing.recoveries.keys()], ids.slice(1));
+    assert.equal([...sim.state.sharing.requests.keys()], ids.slice(1));
 
     const { actor } = sim.machine('user-1');
     const terms = { purpose: 'age', users: ['user-1'], needsApproval: false };
@@ -125,6 +130,21 @@ test(
       return toHex(digestOf(native, state));
     });
     assert.is(new Set(digests).size, digests.length);
+  }, small),
+);
+
+test(
+  "a user whose clock is ahead gets no certificate that starts later than the approval's",
+  scenario(async (sim) => {
+    await newKey(sim, 'ca', 'ssh-ca', { policy, needsApproval: true });
+    function askAt(time) {
+      const after = Math.floor(time / 1000);
+      return useKey(sim, 'ca', certificate(publicKeyOf(sim, 'ca'), { after, before: after + 300 }));
+    }
+    await sim.approve((await askAt(sim.time.now)).proposal, ['client-1', 'client-2'], 'user-1');
+
+    sim.machine('user-1').skewMs = 60_000;
+    await rejects(askAt(sim.time.now + 60_000), /later than the operators approved/);
   }, small),
 );
 

@@ -1,5 +1,6 @@
 // Making and using keys in a scenario.
 
+import { p256 } from '@noble/curves/nist.js';
 import * as assert from 'uvu/assert';
 import { toHex } from '../../domain/bytes.ts';
 import { toMontgomery } from '../../domain/crypto/edwards.ts';
@@ -19,11 +20,21 @@ export async function useKey(sim, name, input, user = 'user-1') {
   return sim.call(user, 'key.use', { name, publicKey: publicKeyOf(sim, name), input });
 }
 
-/** Gives the clients that the user found to have lied, as `assertSigns` does. */
+/** Gives the clients that the user found to have lied, as the next two do. */
 export async function assertDecrypts(sim, name, user) {
   const sender = native.x25519(native.hash('sha256', Buffer.from(`${sim.steps}`)));
   const { results, bad } = await useKey(sim, name, sender.publicKey, user);
   assert.is(toHex(results[0]), toHex(sender.agree(toMontgomery(publicKeyOf(sim, name)))));
+  return bad;
+}
+
+export async function assertUnlocks(sim, name) {
+  const blinded = (point) => point.multiply(BigInt(sim.steps + 1));
+  const [input, product] = [p256.Point.BASE, p256.Point.fromBytes(publicKeyOf(sim, name))].map(
+    blinded,
+  );
+  const { results, bad } = await useKey(sim, name, input.toBytes());
+  assert.is(toHex(results[0]), product.toHex());
   return bad;
 }
 

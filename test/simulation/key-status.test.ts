@@ -4,8 +4,8 @@ import * as assert from 'uvu/assert';
 import { decodeHeld } from '../../actors/client/share-store.ts';
 import { metricsOf } from '../../actors/host/monitoring/metrics.ts';
 import { noSurvey } from '../../actors/host/monitoring/servers.ts';
-import { watchTimekeeping } from '../../actors/host/monitoring/watch.ts';
-import { statusText } from '../../cli/status-text.ts';
+import { watchActors } from '../../actors/host/monitoring/watch.ts';
+import { statusText } from '../../cli/output/status-text.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { assertDecrypts, newKey } from './key-scenes.ts';
 import { scenario, untilValid } from './scenes.ts';
@@ -27,7 +27,7 @@ test(
   'a key with too few proofs is a trouble, and one that lacks some is a warning',
   scenario(async (sim) => {
     const { actor } = sim.machine('client-1');
-    const timekeeping = watchTimekeeping(actor);
+    const timekeeping = watchActors(actor);
     const metrics = () => metricsOf(actor, timekeeping(), noSurvey);
     async function statusAfter(ms) {
       await sim.sleep(ms);

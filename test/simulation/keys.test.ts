@@ -56,7 +56,8 @@ test(
     const recover = { kind: 'recover', ...subjectOf(sim, 'files'), reader: 'user-1' };
     await rejects(sim.call('user-1', 'propose', recover), /can only be used/);
 
-    await sim.enact({ ...recover, scope: { points: 1 } });
+    const point = native.x25519(Buffer.alloc(32, 5)).publicKey;
+    await sim.approve((await useKey(sim, 'files', point)).proposal, operators, 'user-1');
     const { actor } = sim.machine('user-1');
     const key = Buffer.alloc(32);
     for (const event of [
@@ -109,24 +110,27 @@ test(
 );
 
 test(
-  'an approval is for one use, of as many points or for the certificate that it names',
-  scenario(async (sim) => {
-    await newKey(sim, 'files', 'age', { needsApproval: true });
-    const point = native.x25519(Buffer.alloc(32, 5)).publicKey;
-    await sim.approve((await useKey(sim, 'files', point)).proposal, operators, 'user-1');
-    assert.ok((await useKey(sim, 'files', concat([point, point]))).proposal);
-    await assertDecrypts(sim, 'files');
-    assert.ok((await useKey(sim, 'files', point)).proposal);
+  'at level 2, an approval is for one use, of as many points or for the certificate that it names',
+  scenario(
+    async (sim) => {
+      await newKey(sim, 'files', 'age', { needsApproval: true });
+      const point = native.x25519(Buffer.alloc(32, 5)).publicKey;
+      await sim.approve((await useKey(sim, 'files', point)).proposal, operators, 'user-1');
+      assert.ok((await useKey(sim, 'files', concat([point, point]))).proposal);
+      await assertDecrypts(sim, 'files');
+      assert.ok((await useKey(sim, 'files', point)).proposal);
 
-    await newKey(sim, 'ca', 'ssh-ca', { policy, needsApproval: true });
-    const asking = (fields) =>
-      certificate(publicKeyOf(sim, 'ca'), { before: inSeconds(sim, 600), ...fields });
-    await rejects(useKey(sim, 'ca', asking({ principals: ['root'] })), /"root" is not/);
-    assert.match(told(sim, 'use-refused')[0], 'sought no approval');
-    await sim.approve((await useKey(sim, 'ca', asking())).proposal, operators, 'user-1');
-    assert.ok((await useKey(sim, 'ca', asking({ principals: ['web'] }))).proposal);
-    await assertSigns(sim, 'ca', asking());
-  }),
+      await newKey(sim, 'ca', 'ssh-ca', { policy, needsApproval: true });
+      const asking = (fields) =>
+        certificate(publicKeyOf(sim, 'ca'), { before: inSeconds(sim, 600), ...fields });
+      await rejects(useKey(sim, 'ca', asking({ principals: ['root'] })), /"root" is not/);
+      assert.match(told(sim, 'use-refused')[0], 'sought no approval');
+      await sim.approve((await useKey(sim, 'ca', asking())).proposal, operators, 'user-1');
+      assert.ok((await useKey(sim, 'ca', asking({ principals: ['web'] }))).proposal);
+      await assertSigns(sim, 'ca', asking());
+    },
+    { level: 2 },
+  ),
 );
 
 test(

@@ -5,8 +5,9 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { sign } from '../../domain/log/envelope.ts';
 import { withMember } from '../../domain/log/state.ts';
+import { describeMargin } from '../../domain/report/safety.ts';
 import { isValidShare } from '../../domain/sharing/commitments.ts';
-import { conditionOf, describeMargin } from '../../domain/sharing/condition.ts';
+import { conditionOf } from '../../domain/sharing/condition.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { sharesOn } from './invariants/secrets.ts';
 import { assertRecovers, scenario, secret, told, untilValid } from './scenes.ts';
@@ -97,34 +98,44 @@ test(
   }),
 );
 
-test(
-  'in 2 of 3, operators can freeze and replace a client whose false view has stopped the rest',
-  scenario(
-    async (sim) => {
-      await sim.sleep(100);
-      const liar = sim.machine('client-3');
-      const { replay, signer, me } = liar.actor;
-      const body = replay.bodyFor(me, { type: 'checkpoint' }, sim.time.now);
-      liar.isFaulty = true;
-      liar.kill();
-      sim.invariants.histories.hasBranched = true;
-      sim.bus.store(sign(signer, 'event', { ...body, seenHash: Buffer.alloc(32) }));
-      await sim.sleep(100);
-      await rejects(
-        sim.put('other', secret),
-        /run `hushbus freeze client-3`, then `hushbus admit client-3`/,
-      );
+for (const [way, freeze] of Object.entries({
+  "by its operator's key": (sim) => sim.freeze('client-3'),
+  async 'by a proposal'(sim) {
+    const change = { kind: 'freeze', client: 'client-3' };
+    // `approve` asks for these, to show them.
+    await sim.call('dealer', 'stakes', change);
+    await sim.enact(change);
+  },
+})) {
+  test(
+    `in 2 of 3, operators can freeze and replace a client whose false view has stopped the rest, ${way}`,
+    scenario(
+      async (sim) => {
+        await sim.sleep(100);
+        const liar = sim.machine('client-3');
+        const { replay, signer, me } = liar.actor;
+        const body = replay.bodyFor(me, { type: 'checkpoint' }, sim.time.now);
+        liar.isFaulty = true;
+        liar.kill();
+        sim.invariants.histories.hasBranched = true;
+        sim.bus.store(sign(signer, 'event', { ...body, seenHash: Buffer.alloc(32) }));
+        await sim.sleep(100);
+        await rejects(
+          sim.put('other', secret),
+          /run `hushbus freeze client-3`, then `hushbus admit client-3`/,
+        );
 
-      await sim.freeze('client-3');
-      await sim.admit('client-3');
-      liar.start();
-      await untilValid(sim, 'client-3');
-      await sim.put('other', secret);
-      await assertRecovers(sim);
-    },
-    { clients: 3, threshold: 2 },
-  ),
-);
+        await freeze(sim);
+        await sim.admit('client-3');
+        liar.start();
+        await untilValid(sim, 'client-3');
+        await sim.put('other', secret);
+        await assertRecovers(sim);
+      },
+      { clients: 3, threshold: 2 },
+    ),
+  );
+}
 
 test(
   'status is not healthy while a client answers, but rounds cannot count on it',

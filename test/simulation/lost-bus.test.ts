@@ -1,6 +1,7 @@
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { HushbusError } from '../../domain/errors.ts';
 import { assertRecovers, scenario, secret, told, untilPhase, untilValid } from './scenes.ts';
 
 const everyone = (sim) => sim.machines.map(({ name }) => name);
@@ -48,6 +49,40 @@ for (const [fate, kept] of [
     }),
   );
 }
+
+test(
+  'a restoration that times out after others have finished it leaves no trouble behind',
+  scenario(async (sim) => {
+    const slow = [...sim.bus.connections].find(({ name }) => name === 'client-1');
+    let timeOut;
+    slow.restore = () =>
+      new Promise((_, reject) => {
+        timeOut = () => reject(new HushbusError('the bus did not answer'));
+      });
+    sim.bus.rewind(0);
+    await sim.sleep(30_000);
+
+    timeOut();
+    await sim.sleep(100);
+    assert.is(sim.machine('client-1').actor.trouble, undefined);
+  }),
+);
+
+test(
+  'one that was away while a wiped bus was filled again finds its place in few tries',
+  scenario(async (sim) => {
+    while (sim.bus.records.length < 100) await sim.call('user-1', 'checkpoint');
+    await sim.machine('user-1').stop();
+    const { records } = sim.bus;
+    sim.bus.rewind(0);
+    await sim.call('dealer', 'renew');
+
+    await sim.startAll();
+    await assertRestored(sim, records);
+    // Each try takes several round trips, and no place matches, since every record was put back.
+    assert.ok(sim.bus.misses.get('user-1') <= 12, `${sim.bus.misses.get('user-1')} tries`);
+  }),
+);
 
 test(
   'a record that only a user had read is put back, and locks nobody out',

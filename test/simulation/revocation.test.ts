@@ -3,8 +3,8 @@
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { approversOf } from '../../domain/governance/state.ts';
 import { sign } from '../../domain/log/envelope.ts';
+import { approversOf } from '../../domain/sharing/grants.ts';
 import { secretNamed } from '../../domain/sharing/state.ts';
 import { pathTo } from './invariants/histories.ts';
 import { assertRecovers, scenario, secret, told } from './scenes.ts';
@@ -131,7 +131,7 @@ test(
       const { actor } = sim.machine('user-1');
       actor.onEntry(({ type }) => {
         // Each client's clock is right only at the moment when it decides.
-        if (type === 'handshake.finished') for (const each of sim.machines) each.skewMs = 2 * day;
+        if (type === 'recoveries.requested') for (const each of sim.machines) each.skewMs = 2 * day;
       });
       for (const machine of sim.machines) machine.skewMs = 0;
       await rejects(sim.get('guarded'));
@@ -190,11 +190,14 @@ test(
   scenario(async (sim) => {
     await approvedRecovery(sim);
     sim.get('guarded').catch(() => {});
-    await sim.until(() => sim.state.sharing.recoveries.size > 0);
+    await sim.until(() => sim.state.sharing.requests.size > 0);
     sim.machine('user-1').kill();
-    Object.assign(sim.steal('user-1'), { lie: 'asks for shares' }).start();
+    const thief = Object.assign(sim.steal('user-1'), { lie: 'asks for shares' });
+    thief.start();
+    const answerers = new Set();
+    thief.connection.listen('session.answer', (client) => answerers.add(client));
     await sim.sleep(10_000);
-    assert.ok(told(sim, 'handshake-established').length >= 3, 'the thief must reach the clients');
+    assert.ok(answerers.size >= 3, 'the thief must reach the clients');
     assert.equal(told(sim, 'recovered'), []);
   }),
 );

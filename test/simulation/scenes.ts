@@ -1,7 +1,9 @@
 // What the scripted scenarios have in common.
+
 import * as assert from 'uvu/assert';
 import { native } from '../../domain/crypto/native.ts';
-import { Audit } from '../../domain/deployment/audit.ts';
+import { Audit } from '../../domain/report/audit.ts';
+import { tell } from '../../domain/report/outcomes.ts';
 import { conditionOf } from '../../domain/sharing/condition.ts';
 import { simulate } from './world/simulation.ts';
 
@@ -21,7 +23,10 @@ export function scenario(script, options = {}) {
 export function told(sim, kind) {
   const audit = new Audit(native);
   const outcomes = sim.bus.records.flatMap((record) => audit.take(record)?.outcomes ?? []);
-  return outcomes.filter((outcome) => outcome.kind === kind).map(({ text }) => text);
+  return outcomes
+    .map(tell)
+    .filter((outcome) => outcome.kind === kind)
+    .map(({ text }) => text);
 }
 
 export async function assertRecovers(sim, name = 'key', bytes = secret, reader = 'user-1') {

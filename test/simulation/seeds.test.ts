@@ -1,6 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { runSeed } from './random/run.ts';
+import { releases } from './world/releases.ts';
 
 const batch = 25;
 const seeds = 200;
@@ -25,6 +26,7 @@ test('those runs reach the hard cases', () => {
     'aborted',
     'forked',
     'wipe',
+    'hostRollback',
     'stream done',
     'tunnel done',
     'leaveGroup done',
@@ -32,6 +34,19 @@ test('those runs reach the hard cases', () => {
     'useKey done',
     'abuseKey done',
     'keyLie',
+    'takeover',
+    'suspend done',
+    'outliveRight done',
+    'contest done',
+    'revise done',
+    'revision-ended',
+    'backUp done',
+    'importKey done',
+    'certifyForTls done',
+    'unlockDisk done',
+    ...[...releases].flatMap(([level, release]) =>
+      release ? `mixed builds at level ${level}` : [],
+    ),
   ];
   assert.equal(
     cases.filter((each) => !met.has(each)),
@@ -44,7 +59,7 @@ test('one seed reproduces a run to the byte, in every protocol', async () => {
   for (let seed = 1; traces.size < 3; seed++) {
     const run = await runSeed(seed);
     const [protocol] = run.tally;
-    if (traces.has(protocol) || ['all', 'upgrade'].includes(protocol)) continue;
+    if (traces.has(protocol) || ['all', 'upgrade', 'takeover'].includes(protocol)) continue;
     traces.set(protocol, run.trace);
     assert.equal(await runSeed(seed), run);
   }

@@ -1,6 +1,7 @@
 import { rejects } from 'node:assert';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { sameData } from '../../domain/log/canonical.ts';
 import { sign } from '../../domain/log/envelope.ts';
 import { interpolate } from '../../domain/sharing/polynomial.ts';
 import { decryptSecret } from '../../domain/sharing/secret-box.ts';
@@ -157,7 +158,7 @@ test(
     await rejects(thief.call('put', { name: 'key', bytes: Buffer.of(0) }), /already exists/);
 
     assert.equal(told(sim, 'enacted'), []);
-    assert.equal(secretNamed(sim.state, 'key'), before);
+    assert.ok(sameData(secretNamed(sim.state, 'key'), before));
     await assertRecovers(sim);
 
     await sim.admit('dealer', 'user-1');

@@ -1,7 +1,7 @@
 // For tests that run as root and need a second account, which may be unable to read this checkout.
 import { chmodSync, chownSync, cpSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { obtainServer } from '../../bus/server-binary.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
 import { scratchFolder } from './scratch.ts';
 
 export const isRoot = process.getuid() === 0;

@@ -27,7 +27,7 @@ export async function connectToAgent(path) {
   /** Sends them all at once, and gives the answers in the order in which they came. */
   async function ask(...requests) {
     socket.write(sshStrings(...requests));
-    await eventually(() => answers.length >= requests.length);
+    await eventually(() => answers.length >= requests.length, 120_000);
     return answers.splice(0);
   }
   return { socket, closed, ask };

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { ShareStore } from '../../actors/client/share-store.ts';
-import { folderDisk } from '../../actors/runtime/disk.ts';
+import { folderDisk } from '../../actors/runtime/storage/disk.ts';
 import { scratchFolder } from './scratch.ts';
 import { exportOf } from './scripted-log.ts';
 

@@ -2,11 +2,11 @@
 // prepares or observes calls `api/` instead, which saves starting a process.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as assert from 'uvu/assert';
-import { prepareRecovery, putSecret, renewShares } from '../../api/secrets.ts';
-import { folderStatus } from '../../api/status.ts';
+import { folderStatus } from '../../api/calling/status.ts';
+import { prepareRecovery, putSecret, renewShares } from '../../api/secrets/secrets.ts';
 import { Folder } from '../../config/folder.ts';
 import { eventually } from './eventually.ts';
 import { scratchFolder } from './scratch.ts';
@@ -115,6 +115,48 @@ export async function startDeployment(flags = ['--mixes', 0], upFlags = []) {
   await deployment.ok(['init', ...flags]);
   await deployment.up(...upFlags);
   return deployment;
+}
+
+/** A copy of a folder whose server is at another port. */
+export function copyOfFixture(path, port) {
+  const copy = deploymentAt();
+  cpSync(path, copy.dir, { recursive: true });
+  const config = join(copy.dir, 'hushbus.toml');
+  writeFileSync(config, readFileSync(config, 'utf8').replace(/(?<=:|port = )\d{5}\b/g, port));
+  return copy;
+}
+
+/** These clients, each in a process of its own. `up` runs the other actors, but for the dashboard. */
+export function separateClients(deployment, names) {
+  const running = new Map();
+  const clients = {
+    async up() {
+      await deployment.up(...['dashboard', ...names].flatMap((name) => ['--except', name]));
+      await clients.start();
+    },
+    async start() {
+      for (const name of names.filter((each) => !running.has(each)))
+        running.set(name, deployment.spawn(['run', name]));
+      await eventually(async () => (await deployment.status()).healthy, 90_000);
+    },
+    pids: () => [...running.values()].map(({ child }) => child.pid),
+    /** With no name, it stops them all. */
+    async stop(...some) {
+      const chosen = some.length > 0 ? some : names;
+      await Promise.all(chosen.map((name) => running.get(name)?.stop()));
+      for (const name of chosen) running.delete(name);
+    },
+  };
+  return clients;
+}
+
+export async function whileStopped(pids, work) {
+  for (const pid of pids) process.kill(pid, 'SIGSTOP');
+  try {
+    await work();
+  } finally {
+    for (const pid of pids) process.kill(pid, 'SIGCONT');
+  }
 }
 
 /** A process that has ended may linger until its parent collects it. */

@@ -4,11 +4,18 @@ import { join } from 'node:path';
 import { connect, nkeyAuthenticator } from 'nats';
 import { NatsBus } from '../../bus/nats-bus.ts';
 import { createNkey } from '../../bus/nkey.ts';
-import { freePort, startServer } from '../../bus/server.ts';
-import { obtainServer } from '../../bus/server-binary.ts';
-import { serverConfig } from '../../bus/server-config.ts';
+import { obtainServer } from '../../bus/server/binary.ts';
+import { serverConfig } from '../../bus/server/config.ts';
+import { freePort, startServer } from '../../bus/server/process.ts';
+import { inboxPrefix } from '../../bus/subjects.ts';
 import { eventually } from './eventually.ts';
 import { scratchFolder } from './scratch.ts';
+
+/** The plain NATS client, with the login that a `NatsBus` takes from these options. */
+export function plainClient({ urls, name, nkeySeed }, options = {}) {
+  const authenticator = nkeyAuthenticator(Buffer.from(nkeySeed));
+  return connect({ servers: urls, authenticator, inboxPrefix: inboxPrefix(name), ...options });
+}
 
 /** The plain nats.conf, with a place to run. */
 export function openConfig({ listen, dataFolder, cluster }) {
@@ -84,12 +91,7 @@ export async function startNats(names, options = {}) {
     },
     /** The plain NATS client with a name's login, closed by `stop`. */
     async plainClient(name) {
-      const client = await connect({
-        servers: nats.url,
-        authenticator: nkeyAuthenticator(Buffer.from(nkeys.get(name).seed)),
-        inboxPrefix: `hushbus.inbox.${name}`,
-        reconnect: false,
-      });
+      const client = await plainClient(nats.optionsFor(name), { reconnect: false });
       connections.push(client);
       return client;
     },
@@ -98,7 +100,7 @@ export async function startNats(names, options = {}) {
       for (const name of logins) if (!nkeys.has(name)) nkeys.set(name, createNkey());
       const users = new Map(logins.map((name) => [name, nkeys.get(name).publicKey]));
       const settings = { listen, dataFolder, users, streamMakers: new Set(streamMakers), cluster };
-      previous = config({ ...settings, previous });
+      previous = config({ ...settings, previous, cutter: options.cutter });
       writeFileSync(configFile, previous);
     },
     /** Has the server read its file again, and waits until it has. */

@@ -5,6 +5,7 @@ import { native } from '../../domain/crypto/native.ts';
 import { loadSodium } from '../../domain/crypto/sodium.ts';
 import { found } from '../../domain/deployment/founding.ts';
 import { Replay } from '../../domain/deployment/replay.ts';
+import { aggregate, makeNonce } from '../../domain/keys/frost.ts';
 import { proofContext } from '../../domain/keys/keys.ts';
 import { proveShare } from '../../domain/keys/proofs.ts';
 import { sign } from '../../domain/log/envelope.ts';
@@ -25,18 +26,29 @@ export class ScriptedLog {
   operators = new Map();
   /** Shares by client, then by `secret/version`. Nothing is ever erased, as a thief would have it. */
   shares = new Map();
+  /** Called with each entry, as an actor's listeners are. */
+  onEntry;
   #boxes = new Map();
   #scalar;
   #nextKeys = new Map();
   #pairKeys = new Map();
 
-  constructor({ clients = 5, threshold = 3, seed = 'log', drills = true, level = 2 } = {}) {
+  /** `others` gives the role of each further founder, by name. */
+  constructor({
+    clients = 5,
+    threshold = 3,
+    seed = 'log',
+    drills = true,
+    level = 2,
+    others = {},
+  } = {}) {
     this.random = seededRandom(seed);
     const names = Array.from({ length: clients }, (_, k) => `client-${k + 1}`);
     const members = [
       this.card('dealer', 'dealer'),
       this.card('user-1', 'user'),
       ...names.map((name) => this.card(name, 'client')),
+      ...Object.entries(others).map(([name, role]) => this.card(name, role)),
     ];
     const world = { crypto: native, random: this.random, now: 1e12 };
     const { record } = found(world, this.signers.get('dealer'), {
@@ -80,6 +92,7 @@ export class ScriptedLog {
         this.signers.set(name, signer);
       }
     }
+    this.onEntry?.(this.entries.at(-1));
     return this.entries.at(-1);
   }
 
@@ -115,8 +128,21 @@ export class ScriptedLog {
     return this.finish();
   }
 
-  requestKey(name, purpose) {
-    const terms = { name, purpose, users: ['user-1'], needsApproval: false };
+  /** Many secrets in one round. They share a scalar, which no real dealer's would. */
+  import(names, bytes, terms) {
+    this.#scalar = randomShare(this.random);
+    const commitment = commit(native, this.#scalar);
+    const deals = names.map((name) => {
+      const label = { deployment: this.state.deployment, name };
+      const ciphertext = encryptSecret(native, this.random, this.#scalar.value, label, bytes);
+      return { name, readers: ['user-1'], needsApproval: false, ciphertext, commitment, ...terms };
+    });
+    this.write('dealer', { type: 'deals.imported', deals });
+    return this.finish();
+  }
+
+  requestKey(name, purpose, needsApproval = false) {
+    const terms = { name, purpose, users: ['user-1'], needsApproval };
     return this.write('dealer', { type: 'key.requested', ...terms });
   }
 
@@ -127,10 +153,23 @@ export class ScriptedLog {
     const [key, me] = [this.secret(name), { crypto: native, random: this.random }];
     for (const client of [...seats.keys()].filter((each) => this.shareOf(each, key))) {
       const context = proofContext(this.state, key, client);
-      const proved = proveShare(me, context, this.shareOf(client, key));
+      const proved = proveShare(me, context, this.shareOf(client, key), key.group);
       this.write(client, { type: 'keys.proved', epoch, shares: [{ key: key.id, proved }] });
     }
     return this.secret(name).key.publicKey;
+  }
+
+  /** A signature by a key, which is put together for it. */
+  signWith(name, message) {
+    const { value } = interpolate(
+      new Map(this.points(name, [...this.state.sharing.seats.keys()])),
+      0,
+    );
+    const nonce = makeNonce({ crypto: native, random: this.random }, 1, value);
+    const { publicKey } = this.secret(name).key;
+    const signing = { publicKey, message, signers: [{ index: 1, commitment: nonce.commitment }] };
+    const parts = new Map([[1, { share: nonce.signOnce(signing), verifying: publicKey }]]);
+    return aggregate(native.edwards, signing, parts).signature;
   }
 
   renew() {

@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as assert from 'uvu/assert';
-import { processesOf } from '../../api/status.ts';
+import { processesOf } from '../../api/calling/status.ts';
 import { Folder } from '../../config/folder.ts';
 import { deploymentAt } from './deployment.ts';
 import { eventually } from './eventually.ts';

@@ -1,9 +1,10 @@
 // Machines that are set up by tokens, each a folder on loopback.
-import { freePort } from '../../bus/server.ts';
+import { freePort } from '../../bus/server/process.ts';
 import { deploymentAt } from './deployment.ts';
 import { eventually } from './eventually.ts';
 
-let nextPort = 20_000 + (process.pid % 100) * 100;
+// Files that run at the same time have different lanes, and so different ports.
+let nextPort = 20_000 + ((process.env.TEST_LANE ?? process.pid) % 100) * 100;
 
 /** Seconds pass before it is used, so it is below those that the system gives to other tests. */
 export function lastingPort() {

@@ -1,111 +1,91 @@
-import type { Pulse, View } from '../view.ts';
-import { Approvals } from './approvals.tsx';
-import { Cascade } from './cascade.tsx';
-import { Channels } from './channels.tsx';
-import { Clients } from './clients.tsx';
-import { Groups } from './groups.tsx';
-import { Keys } from './keys.tsx';
-import { Notices, Overview, VerdictPanel } from './overview.tsx';
-import { Badge, Empty, Icon, type Tone } from './parts.tsx';
-import { Secrets } from './secrets.tsx';
-import type { Link, Session } from './session.ts';
+import type { FunctionComponent } from 'preact';
+import { withRequests } from '../../../domain/report/exposure/accesses.ts';
+import { PageContext, usePage } from './context.ts';
+import { Headline, Notices, VerdictPanel } from './headline.tsx';
+import { Masthead, Menu } from './masthead.tsx';
+import { Empty } from './parts.tsx';
+import type { ViewName } from './route.ts';
+import type { PageSession } from './session.ts';
 import { Slider } from './slider.tsx';
 import { Timeline } from './timeline.tsx';
+import { Attention } from './views/attention.tsx';
+import { Cascade } from './views/cascade.tsx';
+import { Certificate, CertificateList } from './views/certificates.tsx';
+import { Channels } from './views/channels.tsx';
+import { Clients } from './views/clients.tsx';
+import { Key, KeyList } from './views/keys.tsx';
+import { Member, MemberList } from './views/members.tsx';
+import { SearchBox, SearchResults } from './views/search.tsx';
+import { Secret, SecretList } from './views/secrets.tsx';
 
-const sections = ['Clients', 'Secrets', 'Keys', 'Cascade', 'Channels', 'Timeline'];
+interface Parts {
+  readonly all: readonly FunctionComponent[];
+  /** For the one item that the address names. */
+  readonly One?: FunctionComponent<{ item: string }>;
+}
 
-const links: Record<Link, [Tone, string]> = {
-  connecting: ['busy', 'Connecting'],
-  live: ['good', 'Live'],
-  lost: ['bad', 'Disconnected'],
-  denied: ['bad', 'Disconnected'],
-  report: ['quiet', 'Audit report'],
+const views: Record<ViewName, Parts> = {
+  overview: { all: [Attention, Clients] },
+  members: { all: [MemberList], One: Member },
+  secrets: { all: [SecretList], One: Secret },
+  keys: { all: [KeyList], One: Key },
+  certificates: { all: [CertificateList], One: Certificate },
+  traffic: { all: [Cascade, Channels] },
 };
 
-export function App({ session }: { session: Session }) {
-  const { cache, shown, verdict } = session;
+export function App({ session }: { session: PageSession }) {
+  const { cache, shown, verdict, link } = session;
   if (!cache || !shown) {
+    const isWaiting = cache || link !== 'report';
     return (
       <>
         <Masthead session={session} />
         <main class="alone">
           {verdict && <VerdictPanel verdict={verdict} />}
           <Notices session={session} />
-          <Empty>{verdict ? 'No event could be read.' : 'Waiting for the log.'}</Empty>
+          {link !== 'denied' && (
+            <Empty>{isWaiting ? 'Waiting for the log.' : 'No event could be read.'}</Empty>
+          )}
         </main>
       </>
     );
   }
 
-  const pulse = session.isPresent ? session.pulse : undefined;
-  const view = withPulse(shown.view, pulse);
+  const { view, frame } = shown;
+  const accesses = withRequests(view.accesses, Object.values(view.openRequests));
   return (
-    <>
-      <Masthead session={session} />
+    <PageContext value={{ session, view, accesses, now: session.now }}>
+      <Masthead session={session}>
+        <Menu />
+      </Masthead>
       <main>
         <div class="views">
           {verdict && <VerdictPanel verdict={verdict} />}
-          <Overview view={view} session={session} />
+          <div class="lead">
+            <Headline />
+            <SearchBox />
+          </div>
           <Notices session={session} />
-          <Clients view={view} session={session} />
-          <Approvals view={view} />
-          <Secrets view={view} />
-          <Keys view={view} />
-          <Groups view={view} />
-          <Cascade cascade={view.cascade} silent={pulse?.silent ?? []} />
-          <Channels handshakes={view.handshakes} />
+          <ChosenView />
         </div>
-        <Timeline cache={cache} session={session} position={shown.frame.position} />
+        <Timeline cache={cache} position={frame.position} />
       </main>
-      <Slider cache={cache} session={session} frame={shown.frame} />
+      <Slider cache={cache} session={session} frame={frame} />
+    </PageContext>
+  );
+}
+
+function ChosenView() {
+  const { route } = usePage().session;
+  const [search, item] = [route.text('search'), route.text('item')];
+  if (search?.trim()) return <SearchResults search={search} />;
+  const { all, One } = views[route.view];
+  if (One && item !== undefined) return <One item={item} />;
+  return (
+    <>
+      {all.map((Part, k) => (
+        <Part key={k} />
+      ))}
     </>
   );
-}
-
-function Masthead({ session: { link, shown, sought, pulse } }: { session: Session }) {
-  let [tone, label] = links[link];
-  if (link === 'live' && pulse?.lag) [tone, label] = ['warn', 'Behind'];
-  if (link === 'live' && sought !== undefined) [tone, label] = ['quiet', 'Replay'];
-  const id = shown?.view.deployment;
-  const hasKeys = Object.keys(shown?.view.keys ?? {}).length > 0;
-  const present = sections.filter((name) => name !== 'Keys' || hasKeys);
-
-  return (
-    <header class="masthead">
-      <div class="brand">
-        <Icon name="logo" />
-        <h1>hushbus</h1>
-        {id && <code title={`Deployment ${id}`}>{id.slice(0, 12)}</code>}
-      </div>
-      {shown && (
-        <nav aria-label="Views">
-          {present.map((name) => (
-            <a key={name} href={`#${name.toLowerCase()}`}>
-              {name}
-            </a>
-          ))}
-        </nav>
-      )}
-      <Badge tone={tone}>{label}</Badge>
-    </header>
-  );
-}
-
-/** A client that does not answer is offline, and such a mix stops the cascade, whatever the log says. */
-function withPulse(view: View, pulse: Pulse | undefined): View {
-  if (!pulse?.silent.length) return view;
-  const clients = Object.values(view.clients).map((client) => {
-    const isOffline = pulse.silent.includes(client.name) && client.condition !== 'excluded';
-    return [client.index, isOffline ? { ...client, condition: 'offline' } : client];
-  });
-  const isBroken = view.cascade.mixes.some((name) => pulse.silent.includes(name));
-  const idle = {
-    channels: 0,
-    anonymitySet: 0,
-    smallestCohort: 0,
-    roundsPerSecond: 0,
-    paddingPercent: 0,
-  };
-  const cascade = isBroken ? { ...view.cascade, ...idle } : view.cascade;
-  return { ...view, clients: Object.fromEntries(clients), cascade };
 }

@@ -1,9 +1,19 @@
-const timeFormat = (options: Intl.DateTimeFormatOptions): ((time: number) => string) =>
-  new Intl.DateTimeFormat(undefined, { hourCycle: 'h23', ...options }).format;
+// Times are in UTC, as in the log's own sentences and on the command line, and each says so.
+
+function timeFormat(options: Intl.DateTimeFormatOptions): (time: number) => string {
+  const zoned = { hourCycle: 'h23', timeZone: 'UTC', ...options } as const;
+  const { format } = new Intl.DateTimeFormat(undefined, zoned);
+  return (time) => `${format(time)} UTC`;
+}
 
 export const timeOfDay = timeFormat({ timeStyle: 'medium' });
 export const day = timeFormat({ dateStyle: 'full' });
 export const dateAndTime = timeFormat({ dateStyle: 'medium', timeStyle: 'medium' });
+
+export const localTime: (time: number) => string = new Intl.DateTimeFormat(undefined, {
+  dateStyle: 'medium',
+  timeStyle: 'long',
+}).format;
 
 export const number: (value: number) => string = new Intl.NumberFormat('en').format;
 

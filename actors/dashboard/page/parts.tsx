@@ -1,6 +1,7 @@
 // The small pieces that every view is made of.
 import type { ComponentChildren } from 'preact';
-import { dateAndTime } from './format.ts';
+import { plainOrQuoted, quoted } from '../../../domain/text.ts';
+import { dateAndTime, localTime } from './format.ts';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'busy' | 'quiet';
 
@@ -48,19 +49,22 @@ export function Notice({ tone, children }: { tone: Tone; children: ComponentChil
 }
 
 interface SectionProps {
+  /** By default, the title in lower case. */
+  readonly id?: string;
   readonly title: string;
   readonly about: string;
   readonly tools?: ComponentChildren;
   readonly children: ComponentChildren;
 }
 
-export function Section({ title, about, tools, children }: SectionProps) {
-  const id = title.toLowerCase();
+export function Section({ title, id = title.toLowerCase(), about, tools, children }: SectionProps) {
   return (
     <section id={id} aria-labelledby={`${id}-title`}>
       <header>
         <div>
-          <h2 id={`${id}-title`}>{title}</h2>
+          <h2 id={`${id}-title`}>
+            <bdi>{title}</bdi>
+          </h2>
           <p>{about}</p>
         </div>
         {tools && <div class="tools">{tools}</div>}
@@ -78,6 +82,24 @@ export function Empty({ children, command }: { children: ComponentChildren; comm
       {command && <code>{command}</code>}
     </div>
   );
+}
+
+/** For an address that names something which the shown event does not have. */
+export function Missing({ what, item }: { what: string; item: string }) {
+  return <Empty>{`There is no ${what} ${quoted(item)} at this event.`}</Empty>;
+}
+
+export function Deleted({ name }: { name: string }) {
+  return (
+    <>
+      <bdi>{plainOrQuoted(name)}</bdi> <span class="none">(deleted)</span>
+    </>
+  );
+}
+
+/** For hushbus's own sentences, in which commands stand between backquotes. */
+export function WithCode({ text }: { text: string }) {
+  return <>{text.split('`').map((piece, k) => (k % 2 ? <code key={k}>{piece}</code> : piece))}</>;
 }
 
 /** Text in which no line breaks inside a name such as client-2, and keys in hex are shortened. */
@@ -99,7 +121,11 @@ export function Words({ text }: { text: string }) {
 }
 
 export function When({ time }: { time: number }) {
-  return <time dateTime={new Date(time).toISOString()}>{dateAndTime(time)}</time>;
+  return (
+    <time dateTime={new Date(time).toISOString()} title={localTime(time)}>
+      {dateAndTime(time)}
+    </time>
+  );
 }
 
 interface PagerProps {

@@ -1,20 +1,24 @@
 // The page's state: its connection, and which event it shows.
 import { messageOf } from '../../../domain/errors.ts';
-import type { ChapterSummary, Frame, Pulse, VerdictWords, View } from '../view.ts';
+import type { ChapterSummary, Pulse, TimelineFrame, VerdictWords, View } from '../view.ts';
+import { AddressBar, type Changes, type Route } from './route.ts';
 import type { Moment, TimelineCache } from './timeline-cache.ts';
 
 /** A repair is too fast to watch, so the page pauses on each step, for at most `maxSteps`. */
 const stepMs = 600;
 const maxSteps = 8;
+/** A failure is of one moment, and would mislead if it stayed. */
+const failureMs = 15_000;
+const believedAheadMs = 600_000;
 
-export type Link = 'connecting' | 'live' | 'lost' | 'denied' | 'report';
+export type FeedStatus = 'connecting' | 'live' | 'stale' | 'lost' | 'denied' | 'report';
 
 /** Asks the dashboard actor for something. Rejects with its reason. */
 export type Act = (action: 'corrupt' | 'renew', client?: string) => Promise<void>;
 
 /** All that the page shows. Whatever changes it calls `changed`. */
-export class Session {
-  link: Link = 'connecting';
+export class PageSession {
+  link: FeedStatus = 'connecting';
   cache: TimelineCache | undefined;
   shown: Moment | undefined;
   /** Where the slider was put, or undefined while the page follows the log. */
@@ -30,12 +34,44 @@ export class Session {
   #isPausing = false;
   #isLoading = false;
   #isDrawPending = false;
+  #failureTimer: number | undefined;
+  readonly #address = new AddressBar(() => this.#arrive());
 
-  constructor(private readonly draw: (session: Session) => void) {}
+  constructor(private readonly draw: (session: PageSession) => void) {}
 
   /** Whether what is shown is how things stand now. */
   get isPresent(): boolean {
     return this.link === 'live' && this.sought === undefined;
+  }
+
+  get route(): Route {
+    return this.#address.route;
+  }
+
+  /** The time against which ages and ends are given. An event's own date counts only near the clients'. */
+  get now(): number {
+    if (!this.shown || (this.link !== 'report' && this.sought === undefined)) return Date.now();
+    const { view, frame } = this.shown;
+    return Math.min(Math.max(frame.time ?? 0, view.time), view.time + believedAheadMs);
+  }
+
+  /** Changes the address, as a step that Back undoes. */
+  go(changes: Changes): void {
+    this.#address.push(this.route.with(changes));
+    this.#arrive();
+  }
+
+  search(text: string): void {
+    this.#move(this.route.searching(text), 'search');
+  }
+
+  /** Replays the page and the timeline to an event. The last event, or none, means the present. */
+  seek(position = Number.POSITIVE_INFINITY): void {
+    const { length = 0 } = this.cache ?? {};
+    // A report on a damaged log would otherwise go back to the damage.
+    const end = this.verdict?.doubtfulFrom ? length : undefined;
+    const at = position < length ? position : end;
+    this.#move(this.route.with({ at, top: undefined, older: undefined }), 'at');
   }
 
   changed(): void {
@@ -49,29 +85,42 @@ export class Session {
 
   fail(failure: string | undefined): void {
     this.failure = failure;
+    clearTimeout(this.#failureTimer);
+    if (failure) this.#failureTimer = window.setTimeout(() => this.fail(undefined), failureMs);
     this.changed();
   }
 
   open(cache: TimelineCache): void {
     this.cache = cache;
-    this.seek(this.sought);
+    this.#arrive();
   }
 
-  addFrame(frame: Frame, finished?: ChapterSummary): void {
+  addFrame(frame: TimelineFrame, finished?: ChapterSummary): void {
     const { cache } = this;
     if (!cache) return;
     const before = cache.head.view;
     cache.add(frame, finished);
     if (stageOf(before) !== stageOf(cache.head.view)) this.#steps.push(cache.head);
     if (this.#steps.length > maxSteps) this.#steps.shift();
-    if (!this.#isPausing) this.#follow();
+    // The address may name an event that was the last until now, or that had yet to be indexed.
+    if (this.sought === undefined && this.route.number('at') === frame.position - 1) this.#arrive();
+    else if (!this.#isPausing) this.#follow();
     this.changed();
   }
 
-  /** Replays the page to an event. The last event, or none, means following the log again. */
-  seek(position?: number): void {
+  /** Of a run of changes to one key, as in typing or dragging, only the first is a step for Back. */
+  #move(route: Route, key: 'at' | 'search'): void {
+    if (this.route.text(key) && route.text(key)) this.#address.replace(route);
+    else this.#address.push(route);
+    this.#arrive();
+  }
+
+  /** Shows what the address asks for. Whatever failed before has passed. */
+  #arrive(): void {
+    this.fail(undefined);
+    const position = this.route.number('at') ?? this.verdict?.doubtfulFrom;
     const isPast = position !== undefined && position < (this.cache?.length ?? 0);
-    this.sought = isPast ? Math.max(position, 1) : undefined;
+    this.sought = isPast ? Math.max(position, this.cache?.first ?? 1) : undefined;
     this.#steps.length = 0;
     if (!isPast) this.#follow();
     else if (!this.#isLoading) void this.#load();
@@ -98,12 +147,16 @@ export class Session {
         this.sought !== undefined &&
         this.sought !== this.shown?.frame.position
       ) {
-        const moment = await this.cache.momentAt(this.sought);
+        const wanted = this.sought;
+        const moment = await this.cache.momentAt(wanted);
+        // Where the log has a gap, the event before it stands in.
+        if (this.sought === wanted) this.sought = moment.frame.position;
         if (this.sought !== undefined) this.shown = moment;
         this.changed();
       }
     } catch (error) {
       this.fail(`Cannot replay to event ${this.sought}: ${messageOf(error)}`);
+      this.shown ??= this.cache?.head;
       this.sought = this.sought && this.shown?.frame.position;
     }
     this.#isLoading = false;

@@ -1,9 +1,9 @@
 import { useMemo } from 'preact/hooks';
 import { thinned } from '../chapter-summary.ts';
-import type { Frame } from '../view.ts';
+import type { TimelineFrame } from '../view.ts';
 import { dateAndTime, number } from './format.ts';
 import { Button, Icon, Notice } from './parts.tsx';
-import type { Session } from './session.ts';
+import type { PageSession } from './session.ts';
 import { gradeTones } from './timeline.tsx';
 import type { TimelineCache } from './timeline-cache.ts';
 
@@ -11,18 +11,18 @@ const maxMarks = 60;
 
 interface SliderProps {
   readonly cache: TimelineCache;
-  readonly session: Session;
-  readonly frame: Frame;
+  readonly session: PageSession;
+  readonly frame: TimelineFrame;
 }
 
 export function Slider({ cache, session, frame }: SliderProps) {
   const { sought, link, failure } = session;
-  const { length } = cache;
+  const { first, length } = cache;
   const position = sought ?? frame.position;
   const marks = useMemo(() => {
     const all = cache.summaries.flatMap((each) => each.marks);
-    return thinned(all, length / maxMarks);
-  }, [cache, length]);
+    return thinned(all, (length - first + 1) / maxMarks);
+  }, [cache, first, length]);
 
   return (
     <footer class="slider">
@@ -44,7 +44,7 @@ export function Slider({ cache, session, frame }: SliderProps) {
             <span
               key={position}
               class={gradeTones[grade]}
-              style={{ left: `${(100 * (position - 1)) / Math.max(length - 1, 1)}%` }}
+              style={{ left: `${(100 * (position - first)) / Math.max(length - first, 1)}%` }}
             >
               <Icon name={gradeTones[grade] ?? 'warn'} />
             </span>
@@ -54,7 +54,7 @@ export function Slider({ cache, session, frame }: SliderProps) {
           type="range"
           aria-label="Replay to event"
           aria-valuetext={`Event ${position} of ${length}`}
-          min={1}
+          min={first}
           max={length}
           value={sought ?? length}
           onInput={(event) => session.seek(event.currentTarget.valueAsNumber)}
@@ -64,7 +64,7 @@ export function Slider({ cache, session, frame }: SliderProps) {
         <Button
           kind="square"
           label="Previous event"
-          onClick={position > 1 && (() => session.seek(position - 1))}
+          onClick={position > first && (() => session.seek(position - 1))}
         >
           <Icon name="back" />
         </Button>

@@ -1,21 +1,40 @@
 // Where a session's events come from: the dashboard actor, or the report's own file.
-import type { News, ReportData } from '../view.ts';
-import type { Act, Session } from './session.ts';
+import { beatEveryMs, type News, type ReportData } from '../view.ts';
+import type { Act, PageSession } from './session.ts';
 import { TimelineCache } from './timeline-cache.ts';
+import { currentToken, rememberToken, tryOtherToken } from './token.ts';
 
 const askAgainMs = 5000;
+/** A dashboard that hangs keeps its connection open, so only silence shows it. */
+const staleAfterMs = 4 * beatEveryMs;
 
-export function followDashboard(session: Session): void {
+export function followDashboard(session: PageSession): void {
   const feed = new EventSource(addressOf('feed'));
   const fetchChapter = async (first: number) => (await ask('GET', 'chapter', { first })).blob();
   const act: Act = async (action, client = '') => void (await ask('POST', action, { client }));
+  let silence: number | undefined;
 
+  function lose(link: 'stale' | 'lost' | 'denied'): void {
+    clearTimeout(silence);
+    session.link = link;
+    session.pulse = undefined;
+    session.changed();
+  }
+
+  function awaitNews(): void {
+    clearTimeout(silence);
+    silence = window.setTimeout(() => lose('stale'), staleAfterMs);
+  }
+
+  feed.onopen = rememberToken;
   feed.onmessage = ({ data }) => {
     const news: News = JSON.parse(data);
-    if (news.kind === 'frame') return session.addFrame(news.frame, news.finished);
-    if (news.kind === 'pulse') session.pulse = news.pulse;
-    else {
-      session.link = 'live';
+    awaitNews();
+    if (session.link !== 'live') session.fail(undefined);
+    session.link = 'live';
+    if (news.kind === 'frame') session.addFrame(news.frame, news.finished);
+    else if (news.kind === 'pulse') session.pulse = news.pulse;
+    else if (news.kind === 'contents') {
       session.act = news.mayAct ? act : undefined;
       session.open(new TimelineCache(news.contents, fetchChapter));
     }
@@ -25,16 +44,17 @@ export function followDashboard(session: Session): void {
   // The browser tries again by itself, unless it was turned away.
   feed.onerror = () => {
     const isDenied = feed.readyState === EventSource.CLOSED;
-    session.link = isDenied ? 'denied' : 'lost';
-    session.pulse = undefined;
-    session.changed();
-    if (isDenied) setTimeout(() => followDashboard(session), askAgainMs);
+    lose(isDenied ? 'denied' : 'lost');
+    if (!isDenied) return;
+    tryOtherToken();
+    setTimeout(() => followDashboard(session), askAgainMs);
   };
+  awaitNews();
   session.changed();
 }
 
 /** False if this page is not a report. */
-export function openReport(session: Session): boolean {
+export function openReport(session: PageSession): boolean {
   const embedded = (id: string) => JSON.parse(document.getElementById(id)?.textContent ?? 'null');
   const report: ReportData | null = embedded('report');
   if (!report) return false;
@@ -53,14 +73,14 @@ export function openReport(session: Session): boolean {
 type Query = Record<string, string | number>;
 
 function addressOf(path: string, query: Query = {}): string {
-  const search = new URLSearchParams(location.search);
+  const search = new URLSearchParams({ token: currentToken() });
   for (const [key, value] of Object.entries(query)) search.set(key, String(value));
   return `/${path}?${search}`;
 }
 
 async function ask(method: string, path: string, query: Query): Promise<Response> {
   const response = await fetch(addressOf(path, query), { method }).catch(() => {
-    throw new Error('the dashboard actor does not answer');
+    throw new Error('the dashboard does not answer');
   });
   if (!response.ok) throw new Error((await response.text()).trim());
   return response;

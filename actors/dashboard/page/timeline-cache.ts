@@ -1,6 +1,6 @@
 import { summaryOfChapter } from '../chapter-summary.ts';
 import { patched } from '../patch.ts';
-import type { Chapter, ChapterSummary, Contents, Facets, Frame, View } from '../view.ts';
+import type { Chapter, ChapterSummary, Contents, Facets, TimelineFrame, View } from '../view.ts';
 
 const keptChapters = 64;
 
@@ -10,12 +10,12 @@ type Fetch = (first: number) => Promise<Blob>;
 /** An event, and the deployment just after it. */
 export interface Moment {
   readonly view: View;
-  readonly frame: Frame;
+  readonly frame: TimelineFrame;
 }
 
 export interface SearchResult {
   /** Newest first. */
-  readonly frames: readonly Frame[];
+  readonly frames: readonly TimelineFrame[];
   /** How many match in all, these included. */
   readonly total: number;
 }
@@ -40,11 +40,16 @@ export class TimelineCache {
     return this.head.frame.position;
   }
 
+  /** The log may be known only from a snapshot on. */
+  get first(): number {
+    return this.#finished[0]?.first ?? this.#open.frames[0]?.position ?? 1;
+  }
+
   get summaries(): ChapterSummary[] {
     return [...this.#finished, summaryOfChapter(this.#open.frames)];
   }
 
-  add(frame: Frame, finished?: ChapterSummary): void {
+  add(frame: TimelineFrame, finished?: ChapterSummary): void {
     this.head = { view: patched(this.head.view, frame.patch), frame };
     if (finished) {
       this.#finished.push(finished);
@@ -59,23 +64,28 @@ export class TimelineCache {
     return momentIn(summary ? await this.#load(summary.first) : this.#open, position);
   }
 
-  /** The latest `limit` events that match, up to a position. */
+  /** The latest events that match, up to a position: `limit` of them, after passing over `skip`. */
   async find(
     matches: (facets: Facets) => boolean,
     upTo: number,
     limit: number,
+    skip = 0,
   ): Promise<SearchResult> {
-    const within = ({ frames }: Chapter) =>
-      frames.filter((frame) => frame.position <= upTo && matches(frame)).reverse();
-    const frames = within(this.#open);
-    let total = frames.length;
+    const frames: TimelineFrame[] = [];
+    let total = 0;
+    const take = (chapter: Chapter) => {
+      const found = chapter.frames.filter((frame) => frame.position <= upTo && matches(frame));
+      frames.push(...found.reverse().slice(Math.max(0, skip - total)));
+      total += found.length;
+    };
 
-    for (const { first, tallies } of this.#finished.toReversed()) {
+    take(this.#open);
+    for (const { first, last, tallies } of this.#finished.toReversed()) {
       const count = tallies.reduce((sum, each) => sum + (matches(each) ? each.count : 0), 0);
       if (first > upTo || count === 0) continue;
-      const found = frames.length < limit ? within(await this.#load(first)) : undefined;
-      frames.push(...(found ?? []));
-      total += found?.length ?? count;
+      const isNeeded = last > upTo || (frames.length < limit && total + count > skip);
+      if (isNeeded) take(await this.#load(first));
+      else total += count;
     }
     return { frames: frames.slice(0, limit), total };
   }

@@ -11,18 +11,26 @@ export const controlVersion = 1;
 const maxFrameBytes = 32 * 2 ** 20;
 const lengthBytes = 4;
 
-export type Frame =
-  | { kind: 'request'; version: number; command: string; args: unknown; timeoutMs: number }
+export type ControlFrame =
+  /** `reason` goes into any proposal that the request leads to. Earlier releases ignore it. */
+  | {
+      kind: 'request';
+      version: number;
+      command: string;
+      args: unknown;
+      timeoutMs: number;
+      reason?: string;
+    }
   /** `postponed`: the time is up, but the actor waits on, since data is still moving. */
   | { kind: 'progress'; text: string; postponed?: boolean }
   | { kind: 'result'; value: unknown }
-  /** The first release sends no `code`. A later one may send one that this does not know. */
+  /** `code` is a FailureCode or `none`. Earlier releases may leave it out or empty. */
   | { kind: 'error'; message: string; usage: boolean; code?: string };
 
 const packr = new Packr({ useRecords: false, mapsAsObjects: true });
 
 /** Throws if the frame is over the limit. */
-export function writeFrame(socket: Socket, frame: Frame): void {
+export function writeControlFrame(socket: Socket, frame: ControlFrame): void {
   const body = packr.pack(frame);
   if (body.length > maxFrameBytes) throw tooLarge(body.length);
 
@@ -32,9 +40,9 @@ export function writeFrame(socket: Socket, frame: Frame): void {
 }
 
 /** Calls `take` with each frame. Anything else destroys the socket, with an error. `admits` is asked before a frame is gathered. */
-export function readFrames(
+export function readControlFrames(
   socket: Socket,
-  take: (frame: Frame) => void,
+  take: (frame: ControlFrame) => void,
   admits = (_bytes: number) => true,
 ): void {
   let chunks: Buffer[] = [];
@@ -67,12 +75,14 @@ export function readFrames(
 }
 
 /** By hand, since loading the schema library would slow every command. */
-function frameOf(decoded: unknown): Frame {
+function frameOf(decoded: unknown): ControlFrame {
+  const fields = Object.fromEntries<unknown>(Object.entries(decoded ?? {}));
   const { kind, version, command, args, timeoutMs, text, value, message, usage, code, postponed } =
-    Object.fromEntries<unknown>(Object.entries(decoded ?? {}));
+    fields;
 
   if (kind === 'request' && typeof command === 'string' && typeof timeoutMs === 'number') {
-    return { kind, version: Number(version), command, args, timeoutMs };
+    const reason = typeof fields.reason === 'string' ? fields.reason : undefined;
+    return { kind, version: Number(version), command, args, timeoutMs, reason };
   }
   if (kind === 'progress' && typeof text === 'string')
     return { kind, text, postponed: postponed === true };

@@ -6,7 +6,7 @@ import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { codeOf } from '../../../domain/errors.ts';
 import { withAddress } from './address.ts';
-import { dial } from './client.ts';
+import { dialControl } from './client.ts';
 
 interface Lock {
   /** Lets another process have the path. Connections that were already made are still accepted. */
@@ -79,7 +79,7 @@ async function hasContender(path: string, own: string): Promise<boolean> {
 
 async function isLive(path: string): Promise<boolean> {
   try {
-    const socket = await dial(path);
+    const socket = await dialControl(path);
     socket?.destroy();
     return socket !== undefined;
   } catch (error) {

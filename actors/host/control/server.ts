@@ -2,11 +2,17 @@ import type { Socket } from 'node:net';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as v from 'valibot';
+import { deadlineIn, pollUntil } from '../../../bus/polling.ts';
 import { failureCodeOf, HushbusError, messageOf } from '../../../domain/errors.ts';
 import { quoted } from '../../../domain/text.ts';
-import { controlVersion, type Frame, readFrames, writeFrame } from './frames.ts';
+import {
+  type ControlFrame,
+  controlVersion,
+  readControlFrames,
+  writeControlFrame,
+} from './frames.ts';
 import { listenAlone } from './lock.ts';
-import type { Handlers, RequestContext, RequestName } from './requests.ts';
+import type { Handlers, RequestContext, RequestName, ResultOf } from './requests.ts';
 import { requests } from './requests.ts';
 
 export class AlreadyRunningError extends HushbusError {}
@@ -67,9 +73,10 @@ export async function serveRequests(
   return {
     async drain() {
       lock.release();
-      const deadline = performance.now() + requestTimeoutMs;
-      do await sleep(drainMs);
-      while (callers.size > 0 && performance.now() < deadline);
+      // One that connected just now has yet to be accepted.
+      await sleep(drainMs);
+      const schedule = { deadline: deadlineIn(requestTimeoutMs), everyMs: drainMs };
+      await pollUntil(schedule, () => callers.size === 0);
     },
     close() {
       lock.close();
@@ -80,11 +87,11 @@ export async function serveRequests(
 
 /** What the caller still sends is dropped, so that it gets to read the answer. */
 function refuse(socket: Socket, cause: string): void {
-  writeFrame(socket, {
+  writeControlFrame(socket, {
     kind: 'error',
     message: `${cause}. Try again later.`,
     usage: false,
-    code: '',
+    code: 'busy',
   });
   socket.removeAllListeners('data').resume().end();
   socket.setTimeout(requestTimeoutMs, () => socket.destroy());
@@ -104,11 +111,11 @@ function serve(
 
   const progress = (text: string) => {
     if (socket.writable && !socket.writableNeedDrain)
-      writeFrame(socket, { kind: 'progress', text });
+      writeControlFrame(socket, { kind: 'progress', text });
   };
-  const answer = (frame: Frame) => {
+  const answer = (frame: ControlFrame) => {
     if (!socket.writable) return;
-    writeFrame(socket, frame);
+    writeControlFrame(socket, frame);
     socket.end();
     stopPostponing();
     clearTimeout(timer);
@@ -116,7 +123,7 @@ function serve(
   };
   const fail = (error: unknown) => {
     const usage = error instanceof HushbusError && error.kind === 'usage';
-    const code = failureCodeOf(error) ?? '';
+    const code = failureCodeOf(error) ?? 'none';
     answer({ kind: 'error', message: messageOf(error), usage, code });
   };
 
@@ -125,7 +132,7 @@ function serve(
     clearTimeout(timer);
     abort.abort(callerLeft);
   });
-  readFrames(
+  readControlFrames(
     socket,
     (request) => {
       if (request.kind !== 'request' || asked) return void socket.destroy();
@@ -133,17 +140,14 @@ function serve(
 
       clearTimeout(timer);
       const timeUp = () => {
-        const seconds = request.timeoutMs / 1000;
-        const late = new HushbusError(
-          `${quoted(request.command)} did not finish in ${seconds} s. See \`hushbus status\`, or raise --timeout.`,
-        );
+        const late = tookTooLong(request.command, request.timeoutMs);
         clearTimeout(timer);
         timer = setTimeout(() => fail(late), lastWordMs);
         abort.abort(late);
       };
       const sayPostponed = () => {
         const text = 'waiting for data on a slow link';
-        if (socket.writable) writeFrame(socket, { kind: 'progress', text, postponed: true });
+        if (socket.writable) writeControlFrame(socket, { kind: 'progress', text, postponed: true });
         timer = setTimeout(sayPostponed, postponedEveryMs);
       };
       if (Number.isFinite(request.timeoutMs)) {
@@ -153,7 +157,7 @@ function serve(
         }, request.timeoutMs);
       }
 
-      perform(handlers, request, { signal: abort.signal, progress })
+      perform(handlers, request, { signal: abort.signal, reason: request.reason, progress })
         .then((value) => answer({ kind: 'result', value }))
         .catch(fail);
     },
@@ -163,7 +167,7 @@ function serve(
 
 async function perform(
   handlers: Handlers | Promise<Handlers>,
-  { version, command, args }: Extract<Frame, { kind: 'request' }>,
+  { version, command, args }: Extract<ControlFrame, { kind: 'request' }>,
   context: RequestContext,
 ): Promise<unknown> {
   if (version !== controlVersion) {
@@ -175,16 +179,22 @@ async function perform(
   throw new HushbusError(`this actor has no command ${quoted(command)}`, 'usage');
 }
 
+export function tookTooLong(command: string, timeoutMs: number): HushbusError {
+  return new HushbusError(
+    `${quoted(command)} did not finish in ${timeoutMs / 1000} s. See \`hushbus status\`, or raise --timeout.`,
+  );
+}
+
 function isRequestName(name: string): name is RequestName {
   return Object.hasOwn(requests, name);
 }
 
-function dispatch<K extends RequestName>(
+export function dispatch<K extends RequestName>(
   handlers: Handlers,
   name: K,
   argument: unknown,
   context: RequestContext,
-) {
+): Promise<ResultOf<K>> | undefined {
   context.signal.throwIfAborted();
   return handlers[name]?.(v.parse(requests[name].argument, argument), context);
 }

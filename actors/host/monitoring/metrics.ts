@@ -2,24 +2,34 @@
 import type { ServerSurvey } from '../../../bus/bus.ts';
 import { unusableKeys } from '../../../domain/keys/condition.ts';
 import { keysIn } from '../../../domain/keys/keys.ts';
+import { purposeNames } from '../../../domain/keys/purposes/table.ts';
+import type { DiskStatus } from '../../../domain/report/status.ts';
 import { type Condition, conditionOf } from '../../../domain/sharing/condition.ts';
-import { purposes } from '../../../domain/sharing/key-terms.ts';
 import { currentSecrets } from '../../../domain/sharing/state.ts';
 import type { Actor } from '../../runtime/actor.ts';
+import { describeFull, serverName } from './disks.ts';
 import { expiringCertificates } from './servers.ts';
-import { describeClock, type Timekeeping } from './timekeeping.ts';
+import { describeClock } from './timekeeping.ts';
+import type { ActorSurvey } from './watch.ts';
 
 const conditions: readonly Condition[] = ['valid', 'corrupt', 'stale', 'offline', 'excluded'];
 
-/** What is wrong with this actor, its clock or the renewals, if anything is: one cause a line. */
-export function healthProblemOf(actor: Actor, timekeeping: Timekeeping): string | undefined {
-  const clock = timekeeping.clocks.find(({ name, agrees }) => name === actor.name && !agrees);
-  const causes = [obstacleOf(actor), clock && describeClock(clock), ...timekeeping.renewalTroubles];
+/** What is wrong with this actor, its disk, its clock or the renewals, if anything is: one cause a line. */
+export function healthProblemOf(actor: Actor, actors: ActorSurvey): string | undefined {
+  const clock = actors.clocks.find(({ name, agrees }) => name === actor.name && !agrees);
+  const disks = actors.disks.filter(({ name }) => [actor.name, serverName].includes(name));
+  const causes = [
+    ...describeFull(disks),
+    obstacleOf(actor),
+    clock && describeClock(clock),
+    ...actors.renewalTroubles,
+  ];
   return causes.filter((cause) => cause !== undefined).join('\n') || undefined;
 }
 
 function obstacleOf(actor: Actor): string | undefined {
   if (actor.trouble) return actor.trouble;
+  if (actor.healers.length > 0) return 'the bus has lost the end of the log';
   if (actor.inStepSince === undefined) return 'it is not in step with the log';
   if (actor.me?.alarm !== undefined) return 'ALARM: someone else has a copy of its folder';
   if (!actor.canSign) return actor.me?.stopped ?? 'the log does not accept its key';
@@ -30,7 +40,7 @@ function obstacleOf(actor: Actor): string | undefined {
 }
 
 /** The Prometheus text format, version 0.0.4. Actors' names and servers' URLs need no escaping. */
-export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: ServerSurvey): string {
+export function metricsOf(actor: Actor, actors: ActorSurvey, survey: ServerSurvey): string {
   const { state } = actor;
   const { sharing } = state;
   const thefts = [...state.roster.values()].filter(({ alarm }) => alarm !== undefined).length;
@@ -40,11 +50,14 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: Server
       (each): Sample => [`{client="${name}",state="${each}"}`, Number(each === condition)],
     );
   });
-  const { clocks, renewalOverdueMs } = timekeeping;
+  const { clocks, disks, renewalOverdueMs } = actors;
   const offsets = clocks.map(
     ({ name, offsetMs }): Sample => [`{actor="${name}"}`, offsetMs / 1000],
   );
   const wrongClocks = clocks.filter(({ agrees }) => !agrees).length;
+  const free = disks.map(({ name, freeBytes }): Sample => [`{actor="${name}"}`, freeBytes]);
+  const disksThatAre = (...states: DiskStatus['state'][]) =>
+    disks.filter(({ state }) => states.includes(state)).length;
   const { servers, replicas } = survey;
   const reached = servers.map(
     ({ url, problem }): Sample => [`{server="${url}"}`, Number(!problem)],
@@ -54,11 +67,11 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: Server
   );
   const expiring = expiringCertificates(survey, actor.world.clock.wall()).length;
   const keys = keysIn(state).map(({ key }) => key.purpose);
-  const byPurpose = purposes.map(
+  const byPurpose = purposeNames.map(
     (purpose): Sample => [`{purpose="${purpose}"}`, keys.filter((each) => each === purpose).length],
   );
   const unusable = unusableKeys(state, actor.world.clock.wall()).length;
-  const isHealthy = !healthProblemOf(actor, timekeeping);
+  const isHealthy = !healthProblemOf(actor, actors);
   const { user, system } = process.cpuUsage();
 
   return [
@@ -79,6 +92,13 @@ export function metricsOf(actor: Actor, timekeeping: Timekeeping, survey: Server
     metric('hushbus_renewal_overdue_seconds', 'How late a renewal is.', renewalOverdueMs / 1000),
     metric('hushbus_clock_offset_seconds', "Each clock, less the clients' median.", offsets),
     metric('hushbus_clocks_disagreeing', 'Actors whose clocks disagree.', wrongClocks),
+    metric('hushbus_disk_free_bytes', 'Room for each actor, and for the NATS server.', free),
+    metric(
+      'hushbus_disks_low',
+      'Those whose disk is nearly full, or full.',
+      disksThatAre('low', 'full'),
+    ),
+    metric('hushbus_disks_full', 'Those whose disk is full.', disksThatAre('full')),
     metric('hushbus_threshold', 'Clients needed to recover a secret.', sharing.threshold),
     metric('hushbus_secrets', 'Secrets and keys kept.', currentSecrets(state).length),
     metric('hushbus_keys', 'Keys kept, by purpose.', byPurpose),

@@ -1,10 +1,15 @@
 // What is true just now and is not in the log, for `status` and the dashboard alike.
+
 import { mixNames } from '../../../domain/cascade/state.ts';
-import { cascadeOutage } from '../../../domain/cascade/status.ts';
-import { troublesIn } from '../../../domain/deployment/status.ts';
 import { keyTroubles, keyWarnings } from '../../../domain/keys/condition.ts';
+import { describeDivergences } from '../../../domain/report/audit.ts';
+import { cascadeOutage } from '../../../domain/report/cascade-status.ts';
+import { type DiskStatus, troublesIn } from '../../../domain/report/status.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import type { Head } from '../../runtime/presence.ts';
+import { describeSharedFolder } from '../../runtime/shared-folders.ts';
+import { describeLoss, describeWait } from '../../runtime/trouble.ts';
+import { describeFull, describeLow, disksIn, serverName } from './disks.ts';
 import { expiringCertificates, noServerIn, noSurvey, serverOutages } from './servers.ts';
 import { survey, timeTroubles } from './timekeeping.ts';
 
@@ -32,10 +37,14 @@ export async function observe(actor: Actor, options: Options, signal: AbortSigna
   const unheard = awaited.filter((name) => !heads.has(name));
   const others = [...heads].filter(([name]) => name !== actor.name);
   const noBus = bus.problem ?? noServerIn(servers);
-  const cutOff =
-    noBus && others.length === 0
-      ? `This machine is cut off from the bus. ${actor.name}: ${noBus}.`
-      : undefined;
+  const isAlone = noBus !== undefined && others.length === 0;
+  const { healers } = actor;
+  const loss = describeLoss(healers);
+  // An actor whose own copy is short knows neither how the clients stand nor their present keys.
+  const outdated = healers.some(({ name }) => name === actor.name) ? undefined : loss;
+  const cutOff = isAlone
+    ? `This machine is cut off from the bus. ${actor.name}: ${noBus}.`
+    : outdated;
 
   // Whoever is cut off hears nobody, and must not call them silent.
   const silent = cutOff ? [] : unheard.filter((name) => options.mayBeGone?.(name) ?? true);
@@ -44,15 +53,24 @@ export async function observe(actor: Actor, options: Options, signal: AbortSigna
   const texts = (isUrgent: boolean) =>
     certificates.filter((each) => each.isUrgent === isUrgent).map(({ text }) => text);
 
+  const disks = disksIn(heads);
+  const isVital = ({ name }: DiskStatus) =>
+    [serverName, actor.name, ...seats.keys()].includes(name);
+  const isStoppedByDisk = disks.some((disk) => disk.state === 'full' && isVital(disk));
+
   const causes = [
+    ...(isStoppedByDisk ? describeFull(disks) : []),
+    ...(loss && !outdated ? [loss] : []),
     ...serverOutages(servers),
     ...ownTrouble(actor),
     ...troublesOf(others.filter(([name]) => seats.has(name))),
   ];
   const troubles = [
+    ...(isStoppedByDisk ? [] : describeFull(disks)),
     ...troublesOf(others.filter(([name]) => !seats.has(name))),
     ...timeTroubles(timekeeping),
-    ...actor.replay.digests.findings.map((finding) => `${finding}.`),
+    ...describeDivergences(actor.replay.digests).map((finding) => `${finding}.`),
+    ...actor.sharedFolders.map(describeSharedFolder),
     ...(actor.junk.isRecent ? [junkTrouble] : []),
     ...troublesIn(actor.state),
     ...(cutOff ? [] : keyTroubles(actor.state, clock.wall())),
@@ -64,18 +82,26 @@ export async function observe(actor: Actor, options: Options, signal: AbortSigna
     unheard,
     silent,
     forks: forksOf(actor, heads),
-    causes: cutOff ? [] : causes,
+    causes: isAlone ? [] : causes,
     troubles,
-    warnings: [...texts(false), ...(cutOff ? [] : keyWarnings(actor.state, clock.wall()))],
+    warnings: [
+      ...describeLow(disks),
+      ...texts(false),
+      ...(cutOff ? [] : keyWarnings(actor.state, clock.wall())),
+    ],
     servers,
+    disks,
     timekeeping,
   };
 }
 
-function ownTrouble({ name, trouble, inStepSince, world }: Actor): string[] {
+function ownTrouble({ name, trouble, inStepSince, healers, membersAhead, world }: Actor): string[] {
   if (trouble) return [`${name}: ${trouble}`];
-  const isReading = inStepSince === undefined && (world.bus.pace?.quietMs ?? Infinity) < 2000;
-  return isReading ? [`${name} is still reading the log, so this may be out of date.`] : [];
+  if (inStepSince !== undefined || healers.length > 0) return [];
+  const isReading = (world.bus.pace?.quietMs ?? Infinity) < 2000;
+  if (isReading) return [`${name} is still reading the log, so this may be out of date.`];
+  const wait = describeWait(name, membersAhead);
+  return wait ? [wait] : [];
 }
 
 function troublesOf(heads: readonly (readonly [string, Head])[]): string[] {

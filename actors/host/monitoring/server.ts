@@ -4,18 +4,17 @@ import type { ServerSurvey } from '../../../bus/bus.ts';
 import { codeOf, HushbusError, messageOf } from '../../../domain/errors.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { healthProblemOf, metricsOf } from './metrics.ts';
-import type { Timekeeping } from './timekeeping.ts';
-import { watchServers, watchTimekeeping } from './watch.ts';
+import { type ActorSurvey, watchActors, watchServers } from './watch.ts';
 
 const maxConnections = 64;
 const silenceMs = 10_000;
 
 /** Serves /metrics and /health until the actor stops. It changes nothing and asks for no login. */
 export async function serveMonitoring(actor: Actor, host: string, port: number): Promise<void> {
-  const timekeeping = watchTimekeeping(actor);
+  const actors = watchActors(actor);
   const servers = watchServers(actor);
   const server = createServer((request, response) => {
-    const [status, body] = answer(actor, timekeeping(), servers(), request.url?.split('?')[0]);
+    const [status, body] = answer(actor, actors(), servers(), request.url?.split('?')[0]);
     response.writeHead(status, {
       'content-type': 'text/plain; version=0.0.4; charset=utf-8',
       'x-content-type-options': 'nosniff',
@@ -35,13 +34,13 @@ export async function serveMonitoring(actor: Actor, host: string, port: number):
 
 function answer(
   actor: Actor,
-  timekeeping: Timekeeping,
+  actors: ActorSurvey,
   servers: ServerSurvey,
   path: string | undefined,
 ): [status: number, body: string] {
-  if (path === '/metrics') return [200, metricsOf(actor, timekeeping, servers)];
+  if (path === '/metrics') return [200, metricsOf(actor, actors, servers)];
   if (path !== '/health') return [404, 'There are /metrics and /health.\n'];
 
-  const problem = healthProblemOf(actor, timekeeping);
+  const problem = healthProblemOf(actor, actors);
   return problem ? [503, `${problem}\n`] : [200, 'ok\n'];
 }

@@ -1,5 +1,5 @@
 // Whether the actors' clocks agree and renewals are on time, for status, monitoring and the dashboard.
-import type { ActorClock } from '../../../domain/deployment/status.ts';
+import type { ActorClock } from '../../../domain/report/status.ts';
 import { approximately } from '../../../domain/text.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { clockToleranceMs } from '../../runtime/clock.ts';

@@ -16,7 +16,7 @@ import { HushbusError, required } from '../../../domain/errors.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { within } from '../../runtime/clock.ts';
 import { type AnswerPrivately, type AskPrivately, maxMessageBytes } from '../private-links.ts';
-import type { Service } from './relay.ts';
+import type { StreamHandler } from './relay.ts';
 
 const answerWithinMs = 10_000;
 
@@ -37,7 +37,7 @@ export function askThrough(
   };
 }
 
-export function answerThrough(actor: Actor, answer: AnswerPrivately): Service {
+export function answerThrough(actor: Actor, answer: AnswerPrivately): StreamHandler {
   return (stream) => {
     let peer: string | undefined;
     const recognise = (identity: Identity) => {

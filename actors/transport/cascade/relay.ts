@@ -10,9 +10,9 @@ import { Timer } from './timer.ts';
 import type { CascadeWorld } from './world.ts';
 
 /** Takes a stream that has been accepted. */
-export type Service = (stream: Stream) => void;
+export type StreamHandler = (stream: Stream) => void;
 
-interface Link {
+interface RelayLink {
   readonly id: number;
   readonly peer: string;
   readonly streams: Multiplexer;
@@ -33,14 +33,14 @@ const maxSilentBeats = 4;
  */
 export class Relay {
   readonly #transport: MessageTransport;
-  readonly #links = new Map<number, Link>();
+  readonly #links = new Map<number, RelayLink>();
   readonly #pool = new BufferPool();
   readonly #beat: Timer;
 
   /** The exit offers no services, and opens streams. Other actors only offer. */
   constructor(
     private readonly world: CascadeWorld,
-    private readonly services: ReadonlyMap<string, Service> = new Map(),
+    private readonly services: ReadonlyMap<string, StreamHandler> = new Map(),
   ) {
     const exit = world.mixes.at(-1);
     this.#beat = new Timer(world.clock, () => this.#sendHeartbeats());
@@ -86,7 +86,7 @@ export class Relay {
     if (!frames || !link.streams.receive(frames)) this.#fail(link);
   }
 
-  #add(id: number, peer: string): Link {
+  #add(id: number, peer: string): RelayLink {
     const flush = new Timer(this.world.clock, () => {
       while (link.streams.backlog > 0) this.#send(link);
     });
@@ -107,7 +107,7 @@ export class Relay {
   }
 
   /** With nothing waiting it sends no frames, which shows that this end is alive. */
-  #send(link: Link): void {
+  #send(link: RelayLink): void {
     const taken = link.streams.take(messageBytes);
     const frames = Buffer.allocUnsafe(taken.reduce((sum, frame) => sum + frameBytes(frame), 0));
     writeFrames(taken, frames);
@@ -124,7 +124,7 @@ export class Relay {
     if (this.#links.size > 0) this.#beat.ensure(beatMs);
   }
 
-  #fail(link: Link): void {
+  #fail(link: RelayLink): void {
     this.#links.delete(link.id);
     link.streams.fail(new StreamError('host-unreachable'));
     link.flush.clear();

@@ -6,7 +6,7 @@ import { abort, confirmEnd, limitLastBytes } from '../socket-ends.ts';
  * Joins a stream to a socket that allows half-open connections, with back-pressure both ways.
  * An end passes as an end, and any failure as a reset.
  */
-export function splice(stream: Stream, socket: Duplex): void {
+export function spliceStream(stream: Stream, socket: Duplex): void {
   const pump = () => {
     if (socket.destroyed) return;
     if (stream.error) return abort(socket, stream.error);

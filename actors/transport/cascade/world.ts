@@ -21,7 +21,7 @@ export interface CascadeWorld extends Omit<World, 'bus' | 'disk'> {
 }
 
 /** What an actor needs in order to take its part in the cascade. */
-export interface CascadeOptions {
+export interface CascadePart {
   readonly settings: CascadeSettings;
   /** The exit's way out. The socket allows half-open connections. Rejects with a StreamError. */
   dial(target: { host: string; port: number }, signal: AbortSignal): Promise<Duplex>;
@@ -31,10 +31,11 @@ export interface CascadeOptions {
 
 export function cascadeWorld(actor: Actor): CascadeWorld {
   const mixes = mixNames(actor.state);
-  actor.onEntry(({ event }) => {
-    if (event?.type !== 'change.approved' || `${mixNames(actor.state)}` === `${mixes}`) return;
-    actor.restart('the cascade has other mixes now');
-  });
+  function review(): void {
+    if (`${mixNames(actor.state)}` !== `${mixes}`) actor.restart('the cascade has other mixes now');
+  }
+  actor.onEntry(({ event }) => event?.type === 'change.approved' && review());
+  actor.onSkip(review);
 
   return {
     ...actor.world,

@@ -1,5 +1,6 @@
 // How long it takes to reach clients in private: one estimate, for all who wait for that.
 
+import { allows } from '../../../domain/log/level.ts';
 import { workMs } from '../../../domain/sharing/rounds/work.ts';
 import type { Actor } from '../../runtime/actor.ts';
 
@@ -13,6 +14,8 @@ const handshakeRoundTrips = 8;
 export function handshakesMs({ state, world }: Actor, count: number): number {
   if (count === 0) return 0;
   const delayMs = world.bus.pace?.delayMs ?? 0;
+  // A live session takes one round trip, and is no work for anyone but its two ends.
+  if (allows(state, 'live-sessions')) return count * 20 + 2 * delayMs;
   return count * (50 + 8 * state.sharing.seats.size) + handshakeRoundTrips * delayMs;
 }
 

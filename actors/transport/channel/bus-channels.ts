@@ -12,12 +12,13 @@ import { channelFactory, type SecureChannel } from '../../../domain/channel/secu
 import type { Entry } from '../../../domain/deployment/entry.ts';
 import type { Event } from '../../../domain/deployment/rules.ts';
 import { HushbusError, messageOf, required } from '../../../domain/errors.ts';
+import { describeOutcome } from '../../../domain/report/outcomes.ts';
 
 import type { Actor } from '../../runtime/actor.ts';
 import type { Behaviour } from '../../runtime/behaviour.ts';
 import { within } from '../../runtime/clock.ts';
 import { Semaphore } from '../../runtime/waiting.ts';
-import { Attempt } from './handshake-attempt.ts';
+import { HandshakeAttempt } from './handshake-attempt.ts';
 import { LiveLinks } from './live-links.ts';
 
 export interface Service {
@@ -37,7 +38,7 @@ export class BusChannels implements Behaviour {
   readonly #actor: Actor;
   readonly #links: LiveLinks;
   readonly #services = new Map<string, Service>();
-  readonly #attempts = new Set<Attempt>();
+  readonly #attempts = new Set<HandshakeAttempt>();
   /** Why we dropped handshakes that the log still has open. */
   readonly #reasons = new Map<number, string>();
   readonly #turns = new Semaphore(maxOpenHandshakes / 2);
@@ -129,7 +130,7 @@ export class BusChannels implements Behaviour {
     if (this.#full) throw new HushbusError(`${this.#actor.name} has ${maxChannels} channels open`);
     const channel = this.#channelWith(peer);
     const hello = channel.initClient();
-    const attempt = new Attempt(this.#actor, signal, (flight) => sameBytes(flight, hello));
+    const attempt = new HandshakeAttempt(this.#actor, signal, (flight) => sameBytes(flight, hello));
 
     return this.#run(attempt, async () => {
       attempt.channel = channel;
@@ -144,7 +145,7 @@ export class BusChannels implements Behaviour {
   }
 
   async #asServer(opened: Handshake, hello: Uint8Array, signal: AbortSignal): Promise<void> {
-    const attempt = new Attempt(this.#actor, signal);
+    const attempt = new HandshakeAttempt(this.#actor, signal);
     attempt.handshake = opened;
     const serviceNow = () => {
       const service = this.#services.get(opened.service);
@@ -176,15 +177,15 @@ export class BusChannels implements Behaviour {
     }
   }
 
-  #establish(attempt: Attempt, channel: SecureChannel, role: 'client' | 'server') {
+  #establish(attempt: HandshakeAttempt, channel: SecureChannel, role: 'client' | 'server') {
     const transcript = channel.transcriptHash ?? incomplete();
     const handshake = required(attempt.handshake, 'the handshake');
-    const isEstablished = () => attempt.ending?.kind === 'established';
+    const isEstablished = () => attempt.ending?.kind === 'handshake-established';
     attempt.link = this.#links.carry(channel, handshake, role, isEstablished);
     return { handshake: handshake.id, link: attempt.link, transcript };
   }
 
-  async #run(attempt: Attempt, work: () => Promise<Link>): Promise<Link> {
+  async #run(attempt: HandshakeAttempt, work: () => Promise<Link>): Promise<Link> {
     this.#attempts.add(attempt);
     try {
       return await work();
@@ -195,7 +196,7 @@ export class BusChannels implements Behaviour {
       const reason = (error instanceof ChannelError && error.alert) || 'abandoned';
       if (id && !attempt.ending && !this.#reasons.has(id)) this.#reasons.set(id, reason);
       if (!attempt.ending) this.#actor.wake();
-      throw attempt.ending ? new HushbusError(attempt.ending.text) : error;
+      throw attempt.ending ? new HushbusError(describeOutcome(attempt.ending)) : error;
     } finally {
       this.#attempts.delete(attempt);
     }

@@ -9,7 +9,7 @@ import { within } from '../../runtime/clock.ts';
 import type { BusChannels } from './bus-channels.ts';
 import { streamOf } from './link-stream.ts';
 import { dialCaller } from './rendezvous.ts';
-import { accept, dial, loopback, splice } from './tunnel.ts';
+import { accept, dialTarget, loopback, splice } from './tunnel.ts';
 
 export function tunnelHandlers(actor: Actor, channels: BusChannels): Handlers {
   const requireMember = (name: string) => {
@@ -37,7 +37,7 @@ export function tunnelHandlers(actor: Actor, channels: BusChannels): Handlers {
         admits: (peer) => peers.length === 0 || peers.includes(peer),
         accept(peer, link) {
           context.progress(`${peer} connected`);
-          splice(streams.keep(streamOf(link)), dial(to, timeoutMs)).catch((error) =>
+          splice(streams.keep(streamOf(link)), dialTarget(to, timeoutMs)).catch((error) =>
             context.progress(`${peer}: ${messageOf(error)}`),
           );
         },

@@ -4,15 +4,17 @@ import type { SecureChannel } from '../../../domain/channel/secure-channel.ts';
 import type { Entry } from '../../../domain/deployment/entry.ts';
 import type { Event } from '../../../domain/deployment/rules.ts';
 import { HushbusError, required } from '../../../domain/errors.ts';
+import type { Outcome } from '../../../domain/log/outcome.ts';
+import { describeOutcome } from '../../../domain/report/outcomes.ts';
 
 import type { Actor } from '../../runtime/actor.ts';
 
 type FlightEvent = 'handshake.answered' | 'handshake.finished';
 
 /** One end's view of a handshake in the log, and what it must undo if that fails. */
-export class Attempt {
+export class HandshakeAttempt {
   handshake: Handshake | undefined;
-  ending: Handshake['ending'];
+  ending: Outcome | undefined;
   channel: SecureChannel | undefined;
   link: Link | undefined;
   readonly #actor: Actor;
@@ -28,7 +30,7 @@ export class Attempt {
   }
 
   notice({ event, sender, position, outcomes }: Entry): void {
-    const { open, recent } = this.#actor.state.handshakes;
+    const { open } = this.#actor.state.handshakes;
     if (event?.type === 'handshake.opened' && sender === this.#actor.name) {
       if (this.#isOurHello?.(event.flight)) this.handshake ??= open.get(position);
     }
@@ -37,9 +39,7 @@ export class Attempt {
     if (event?.type === 'handshake.answered' || event?.type === 'handshake.finished') {
       if (event.handshake === id) this.#flights.set(event.type, event.flight);
     }
-    if (outcomes.some(({ ends }) => ends === id)) {
-      this.ending = recent.find((each) => each.id === id)?.ending;
-    }
+    if (id !== undefined) this.ending ??= outcomes.find(({ ends }) => ends === id);
   }
 
   write(event: Event): Promise<unknown> {
@@ -49,7 +49,9 @@ export class Attempt {
   /** Rejects if the handshake fails first. */
   async until(holds: () => unknown): Promise<void> {
     await this.#actor.until(() => this.ending || holds(), this.#signal);
-    if (this.ending && this.ending.kind !== 'established') throw new HushbusError(this.ending.text);
+    if (this.ending && this.ending.kind !== 'handshake-established') {
+      throw new HushbusError(describeOutcome(this.ending));
+    }
   }
 
   async flight(type: FlightEvent): Promise<Uint8Array> {

@@ -1,6 +1,6 @@
 import { longestPostponementMs } from '../../../bus/bus.ts';
 import { split } from '../../../domain/bytes.ts';
-import { otherRole, type Role } from '../../../domain/channel/algorithms.ts';
+import { otherRole, type TlsRole } from '../../../domain/channel/algorithms.ts';
 import { heartbeatMs, Link } from '../../../domain/channel/named/link.ts';
 import type { Handshake } from '../../../domain/channel/named/state.ts';
 import type { SecureChannel } from '../../../domain/channel/secure-channel.ts';
@@ -9,7 +9,7 @@ import type { Actor } from '../../runtime/actor.ts';
 
 /** An actor's established channels, whose records travel as live messages. */
 export class LiveLinks {
-  readonly #links = new Map<Link, Handshake & { stopAttending(): void }>();
+  readonly #links = new Map<Link, Handshake & { resumeDeferral(): void }>();
 
   constructor(private readonly actor: Actor) {}
 
@@ -24,15 +24,15 @@ export class LiveLinks {
   carry(
     channel: SecureChannel,
     handshake: Handshake,
-    role: Role,
+    role: TlsRole,
     isEstablished: () => boolean,
   ): Link {
     const { bus, clock } = this.actor.world;
     const peer = handshake[otherRole(role)];
-    const topicOf = (end: Role) => `channel.${handshake.id}.${end}`;
+    const topicOf = (end: TlsRole) => `channel.${handshake.id}.${end}`;
 
     // Whatever ends the peer's standing must end the channel at once, so no record may wait.
-    const stopAttending = this.actor.attend();
+    const resumeDeferral = this.actor.suspendDeferral();
 
     const link = new Link(channel, {
       transmit(bytes) {
@@ -43,7 +43,7 @@ export class LiveLinks {
       release: () => {
         stopHearing();
         stopBeating();
-        stopAttending();
+        resumeDeferral();
         this.#links.delete(link);
       },
     });
@@ -60,13 +60,13 @@ export class LiveLinks {
     };
     let stopBeating = clock.after(heartbeatMs, beat);
 
-    this.#links.set(link, { ...handshake, stopAttending });
+    this.#links.set(link, { ...handshake, resumeDeferral });
     return link;
   }
 
-  /** Lets routine records wait again. The link's owner must then make each use of it `attentively`. */
+  /** Lets routine records wait again. The link's owner must then make each use of it `withoutDeferral`. */
   allowDeferral(link: Link): void {
-    this.#links.get(link)?.stopAttending();
+    this.#links.get(link)?.resumeDeferral();
   }
 
   /** A channel does not outlast the standing of either end. */

@@ -6,7 +6,7 @@ import { channelFactory } from '../../../domain/channel/secure-channel.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { systemRandom } from '../../../domain/crypto/system-random.ts';
 import { finishClient, finishServer } from './stream.ts';
-import { accept, dial, loopback } from './tunnel.ts';
+import { accept, dialTarget, loopback } from './tunnel.ts';
 
 /** What the caller sends to the actor over its control socket. */
 interface Rendezvous {
@@ -29,7 +29,7 @@ export async function awaitActor(): Promise<Rendezvous & { arrival: Promise<Dupl
 }
 
 export async function dialCaller({ port, seed }: Rendezvous, timeoutMs: number): Promise<Duplex> {
-  return finishClient(channelOf(seed), await dial({ host: loopback, port }, timeoutMs));
+  return finishClient(channelOf(seed), await dialTarget({ host: loopback, port }, timeoutMs));
 }
 
 function channelOf(seed: Uint8Array) {

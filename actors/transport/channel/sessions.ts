@@ -6,6 +6,7 @@ import { concat } from '../../../domain/bytes.ts';
 import { ByteQueue } from '../../../domain/cascade/streams/byte-queue.ts';
 import type { Link } from '../../../domain/channel/named/link.ts';
 import { heartbeatMs } from '../../../domain/channel/named/link.ts';
+import { traitsOf } from '../../../domain/deployment/outcome-kinds.ts';
 import { messageOf } from '../../../domain/errors.ts';
 import type { Actor } from '../../runtime/actor.ts';
 import { within } from '../../runtime/clock.ts';
@@ -22,12 +23,10 @@ const answerWithinMs = 60_000;
 const idleMs = 600_000;
 /** A peer that has restarted says nothing, so an old channel that is this quiet is replaced. */
 const doubtMs = 1000;
-const renewals = ['renewed', 'reshared'];
-const changesOfRights = ['enacted', 'frozen', 'withdrawn', 'muted'];
 const changed = 'shares or rights have changed';
 
 /** Numbered messages on a link. */
-class Session {
+class RequestSession {
   readonly ended = new AbortController();
   readonly #unread = new ByteQueue();
   #head: { id: number; length: number } | undefined;
@@ -68,7 +67,7 @@ class Session {
 }
 
 interface Outgoing {
-  readonly session: Session;
+  readonly session: RequestSession;
   readonly awaited: Map<number, (answer: Uint8Array) => void>;
   cancelIdle?: () => void;
 }
@@ -76,7 +75,7 @@ interface Outgoing {
 export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
   const { world, patience } = actor;
   const { clock } = world;
-  const all = new Set<Session>();
+  const all = new Set<RequestSession>();
   const outgoing = new Map<string, Promise<Outgoing>>();
   let lastId = 0;
   /**
@@ -85,13 +84,19 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
    */
   let renewedAt = 0;
 
+  // The events that a snapshot stood in for may have held a renewal.
+  actor.onSkip(() => {
+    renewedAt = actor.replay.position;
+    for (const { link } of [...all]) link.reset(changed);
+  });
   actor.onEntry(({ outcomes, position }) => {
-    if (outcomes.some(({ kind }) => renewals.includes(kind))) renewedAt = position;
-    else if (!outcomes.some(({ kind }) => changesOfRights.includes(kind))) return;
+    const ending = outcomes.map((each) => traitsOf(each).endsChannels);
+    if (ending.includes('all')) renewedAt = position;
+    else if (!ending.includes('open')) return;
     for (const { link } of [...all]) link.reset(changed);
   });
 
-  function keep(session: Session): Session {
+  function keep(session: RequestSession): RequestSession {
     all.add(session);
     // Between requests it carries nothing, and each request first reads what has waited.
     channels.allowDeferral(session.link);
@@ -115,7 +120,7 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
             link.reset(changed);
             continue;
           }
-          const session = keep(new Session(link, (id, answer) => awaited.get(id)?.(answer)));
+          const session = keep(new RequestSession(link, (id, answer) => awaited.get(id)?.(answer)));
           session.ended.signal.addEventListener('abort', forget);
           link.onChange();
           return { session, awaited };
@@ -172,20 +177,20 @@ export function sessions(actor: Actor, channels: BusChannels): PrivateLinks {
   };
 
   return {
-    ask: (...request) => actor.attentively(() => ask(...request)),
+    ask: (...request) => actor.withoutDeferral(() => ask(...request)),
 
     serve(service, answer) {
-      const byPeer = new Map<string, Session[]>();
+      const byPeer = new Map<string, RequestSession[]>();
       return channels.serve(nameOf(service), {
         admits: () => true,
         accept(peer, link, openedAt) {
           if (openedAt < renewedAt) return link.reset(changed);
           let open = 0;
-          const session: Session = new Session(link, (id, request) => {
+          const session: RequestSession = new RequestSession(link, (id, request) => {
             if (++open > maxOpenRequests || link.blocked)
               return link.reset('too many requests are open');
             within(patience.clock(), answerWithinMs, session.ended.signal, (signal) =>
-              actor.attentively(() => answer(peer, request, signal)),
+              actor.withoutDeferral(() => answer(peer, request, signal)),
             )
               .then(
                 (reply) => session.send(id, reply),

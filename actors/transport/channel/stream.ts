@@ -3,7 +3,7 @@ import { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { concat, totalBytes } from '../../../domain/bytes.ts';
 import { ChannelError } from '../../../domain/channel/alerts.ts';
-import type { Role } from '../../../domain/channel/algorithms.ts';
+import type { TlsRole } from '../../../domain/channel/algorithms.ts';
 import type { SecureChannel } from '../../../domain/channel/secure-channel.ts';
 import { messageOf } from '../../../domain/errors.ts';
 
@@ -60,7 +60,7 @@ class ChannelStream extends Duplex {
     this.once('end', () => this.#fault && this.#raise());
   }
 
-  handshake(role: Role, { timeoutMs = 10_000 }: FinishOptions): Promise<Duplex> {
+  handshake(role: TlsRole, { timeoutMs = 10_000 }: FinishOptions): Promise<Duplex> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {
         this.#fail(new ChannelError('TIMEOUT', `the handshake took over ${timeoutMs} ms`));

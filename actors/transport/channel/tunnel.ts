@@ -6,7 +6,7 @@ import { finished } from 'node:stream/promises';
 import { codeOf, HushbusError, messageOf } from '../../../domain/errors.ts';
 import { abort, confirmEnd } from '../socket-ends.ts';
 
-export interface Endpoint {
+export interface TcpAddress {
   /** An IPv6 address has its brackets. */
   readonly host: string;
   readonly port: number;
@@ -25,7 +25,7 @@ const causes: Record<string, string> = {
   ABORT_ERR: 'it did not answer in time',
 };
 
-export async function dial({ host, port }: Endpoint, timeoutMs: number): Promise<Socket> {
+export async function dialTarget({ host, port }: TcpAddress, timeoutMs: number): Promise<Socket> {
   const socket = connect({ host: bare(host), port, allowHalfOpen: true, noDelay: true });
   try {
     await once(socket, 'connect', { signal: AbortSignal.timeout(timeoutMs) });
@@ -38,7 +38,7 @@ export async function dial({ host, port }: Endpoint, timeoutMs: number): Promise
 
 /** Runs `serve` for each connection. When that fails, it resets the connection and reports why. */
 export async function accept(
-  { host, port }: Endpoint,
+  { host, port }: TcpAddress,
   serve: (socket: Socket, from: string) => Promise<void>,
   report: (line: string) => void,
 ): Promise<{ server: Server; port: number }> {

@@ -1,5 +1,5 @@
 import { asBuffer } from '../../bytes.ts';
-import { type Frame, frameBytes, readFrames, writeFrames } from './frames.ts';
+import { frameBytes, readFrames, type StreamFrame, writeFrames } from './frames.ts';
 import type { Multiplexer } from './multiplexer.ts';
 
 /** What a cell says about its sender, beside its frames. */
@@ -26,7 +26,7 @@ const maxUnacknowledged = 16;
  * before that round, and not acknowledged, is lost for certain, and those after it were discarded.
  */
 export class Endpoint {
-  #unacknowledged: { readonly round: number; readonly frames: Frame[] }[] = [];
+  #unacknowledged: { readonly round: number; readonly frames: StreamFrame[] }[] = [];
   #acknowledged = 0;
   #expected = 0;
   /** One more than the last round heard. */
@@ -100,6 +100,6 @@ export class Endpoint {
   }
 }
 
-function payloadOf(frames: readonly Frame[]): number {
+function payloadOf(frames: readonly StreamFrame[]): number {
   return frames.reduce((bytes, frame) => bytes + frameBytes(frame), 0);
 }

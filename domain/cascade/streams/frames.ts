@@ -3,7 +3,7 @@ import { type Destination, decodeDestination, encodeDestination } from './destin
 import { type Failure, failures } from './stream-error.ts';
 
 /** What the two ends of a channel say about one of its streams. */
-export type Frame = { readonly stream: number } & (
+export type StreamFrame = { readonly stream: number } & (
   | { readonly kind: 'open'; readonly destination: Destination }
   | { readonly kind: 'opened' }
   | { readonly kind: 'data'; readonly bytes: Uint8Array }
@@ -18,14 +18,14 @@ export const frameHeaderBytes = 9;
 /** Kind 0 starts the padding. */
 const kinds = ['padding', 'open', 'opened', 'data', 'credit', 'end', 'reset'] as const;
 
-export function frameBytes(frame: Frame): number {
+export function frameBytes(frame: StreamFrame): number {
   if (frame.kind === 'data') return frameHeaderBytes + frame.bytes.length;
   if (frame.kind === 'open') return frameHeaderBytes + encodeDestination(frame.destination).length;
   return frameHeaderBytes;
 }
 
 /** Fills `into` with the frames, which must fit, and then with padding. */
-export function writeFrames(frames: readonly Frame[], into: Buffer): void {
+export function writeFrames(frames: readonly StreamFrame[], into: Buffer): void {
   let offset = 0;
   for (const frame of frames) {
     const size = frameBytes(frame);
@@ -45,9 +45,9 @@ export function writeFrames(frames: readonly Frame[], into: Buffer): void {
 }
 
 /** Undefined if any frame is malformed. */
-export function readFrames(source: Uint8Array): Frame[] | undefined {
+export function readFrames(source: Uint8Array): StreamFrame[] | undefined {
   const bytes = asBuffer(source);
-  const frames: Frame[] = [];
+  const frames: StreamFrame[] = [];
   for (let offset = 0; offset < bytes.length && bytes[offset] !== 0; ) {
     const frame = readFrame(bytes.subarray(offset));
     if (!frame) return undefined;
@@ -57,7 +57,7 @@ export function readFrames(source: Uint8Array): Frame[] | undefined {
   return frames;
 }
 
-function readFrame(bytes: Buffer): Frame | undefined {
+function readFrame(bytes: Buffer): StreamFrame | undefined {
   if (bytes.length < frameHeaderBytes) return undefined;
   const kind = kinds[bytes.readUInt8(0)];
   const stream = bytes.readUInt32BE(1);

@@ -1,6 +1,6 @@
 import { type BufferPool, hasPlace } from './buffer-pool.ts';
 import type { Destination } from './destination.ts';
-import { type Frame, frameBytes, frameHeaderBytes } from './frames.ts';
+import { frameBytes, frameHeaderBytes, type StreamFrame } from './frames.ts';
 import { Stream, type StreamOwner } from './stream.ts';
 import { StreamError } from './stream-error.ts';
 
@@ -21,7 +21,7 @@ export class Multiplexer {
   /** In the order of their next turns. */
   readonly #streams = new Map<number, Stream>();
   /** Frames that go before any stream's new data. */
-  #signals: Frame[] = [];
+  #signals: StreamFrame[] = [];
   #lastId = 0;
 
   constructor(pool: BufferPool, events: MultiplexerEvents) {
@@ -67,7 +67,7 @@ export class Multiplexer {
   }
 
   /** False if the other end broke the protocol, after which the caller must `fail`. */
-  receive(frames: readonly Frame[]): boolean {
+  receive(frames: readonly StreamFrame[]): boolean {
     const touched = new Set<Stream>();
     for (const frame of frames) {
       if (this.#signals.length > maxSignals) return false;
@@ -85,7 +85,7 @@ export class Multiplexer {
   }
 
   /** Takes frames of at most `room` bytes in all. Streams take turns. */
-  take(room: number): Frame[] {
+  take(room: number): StreamFrame[] {
     const frames = this.#takeSignals(room);
     if (this.#signals.length > 0) return frames;
 
@@ -111,7 +111,7 @@ export class Multiplexer {
   }
 
   /** Frames that were taken but lost, to go again before anything else. */
-  putBack(frames: readonly Frame[]): void {
+  putBack(frames: readonly StreamFrame[]): void {
     this.#signals = [...frames, ...this.#signals];
   }
 
@@ -138,7 +138,7 @@ export class Multiplexer {
     return stream;
   }
 
-  #takeSignals(room: number): Frame[] {
+  #takeSignals(room: number): StreamFrame[] {
     let left = room;
     let count = 0;
     for (const frame of this.#signals) {

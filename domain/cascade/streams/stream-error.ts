@@ -1,4 +1,4 @@
-import { HushbusError } from '../../errors.ts';
+import { HushbusError, type StreamErrorCode } from '../../errors.ts';
 
 /** Why a stream failed. The position in this list is its number on the wire. */
 export const failures = [
@@ -15,7 +15,7 @@ export const failures = [
 
 export type Failure = (typeof failures)[number];
 
-const meanings: Record<Failure, readonly [code: string, message: string]> = {
+const meanings: Record<Failure, readonly [code: StreamErrorCode, message: string]> = {
   reset: ['ECONNRESET', 'the other end reset the connection'],
   forbidden: ['EACCES', "the exit's policy refuses this address; --exit-allow opens a range"],
   'network-unreachable': ['ENETUNREACH', "the exit has no route to the destination's network"],
@@ -31,7 +31,7 @@ const meanings: Record<Failure, readonly [code: string, message: string]> = {
 export class StreamError extends HushbusError {
   override readonly name = 'StreamError';
   readonly failure: Failure;
-  readonly code: string;
+  override readonly code: StreamErrorCode;
 
   constructor(failure: Failure, message = meanings[failure][1]) {
     super(message);

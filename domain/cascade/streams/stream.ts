@@ -1,13 +1,13 @@
 import { type BufferPool, baseWindowBytes } from './buffer-pool.ts';
 import { ByteQueue } from './byte-queue.ts';
-import { type Frame, frameHeaderBytes } from './frames.ts';
+import { frameHeaderBytes, type StreamFrame } from './frames.ts';
 import { type Failure, StreamError } from './stream-error.ts';
 
 /** What a stream needs from its multiplexer. */
 export interface StreamOwner {
   readonly pool: BufferPool;
   /** Sends a frame ahead of all data. */
-  signal(frame: Frame): void;
+  signal(frame: StreamFrame): void;
   /** The stream has data or its end to send. */
   wake(): void;
   remove(stream: Stream): void;
@@ -133,7 +133,7 @@ export class Stream {
   }
 
   /** The multiplexer's side: takes a frame of at most `room` bytes, which exceeds a header. */
-  nextFrame(room: number): Frame | undefined {
+  nextFrame(room: number): StreamFrame | undefined {
     const limit = Math.min(room - frameHeaderBytes, this.#credit);
     const bytes = limit > 0 ? this.#outbox.shift(limit) : undefined;
     if (bytes) {
@@ -148,7 +148,7 @@ export class Stream {
   }
 
   /** The multiplexer's side. A frame that breaks the rules resets the stream. */
-  receive(frame: Frame): void {
+  receive(frame: StreamFrame): void {
     if (frame.kind === 'opened') this.#opened = true;
     else if (frame.kind === 'credit') this.#credit += frame.count;
     else if (frame.kind === 'reset') this.fail(new StreamError(frame.failure));

@@ -7,10 +7,10 @@ import {
   byCode,
   type KeyForm,
   type KeyKind,
-  type Role,
   rawKey,
   type Scheme,
   schemeFits,
+  type TlsRole,
   tls13,
   type Version,
 } from '../algorithms.ts';
@@ -25,8 +25,8 @@ import {
   sameIdentity,
   verifySignature,
 } from '../identity.ts';
-import { inCommon, type Settings } from '../settings.ts';
-import { parse, type Reader, tagged, vector } from '../wire.ts';
+import { inCommon, type TlsSettings } from '../settings.ts';
+import { parse, type TlsReader, tagged, vector } from '../wire.ts';
 import type { Conversation, Step } from './conversation.ts';
 import { Extensions } from './extensions.ts';
 import { unshared } from './mismatch.ts';
@@ -39,21 +39,22 @@ export interface Proof {
 }
 
 /** A key that we accept, once the peer has proved that it holds it. */
-export interface Claim {
+export interface PeerKey {
   readonly identity: Identity;
   readonly kind: KeyKind;
 }
 
-const contextOf = (signer: Role) => utf8(`${' '.repeat(64)}TLS 1.3, ${signer} CertificateVerify\0`);
+const contextOf = (signer: TlsRole) =>
+  utf8(`${' '.repeat(64)}TLS 1.3, ${signer} CertificateVerify\0`);
 const signedContexts = { client: contextOf('client'), server: contextOf('server') };
 
 /** The forms in which we can show this identity. */
-export function formsOf(settings: Settings, identity: Identity): KeyForm[] {
+export function formsOf(settings: TlsSettings, identity: Identity): KeyForm[] {
   return settings.keyForms.filter((form) => form === rawKey || identity.certificates.length > 0);
 }
 
 /** The schemes with which this identity's key can sign. */
-export function schemesOf(settings: Settings, version: Version, identity: Identity): Scheme[] {
+export function schemesOf(settings: TlsSettings, version: Version, identity: Identity): Scheme[] {
   const kind = keyKind(identity);
   return settings.schemes.filter(
     (scheme) =>
@@ -63,7 +64,7 @@ export function schemesOf(settings: Settings, version: Version, identity: Identi
 
 /** Undefined if the peer takes no scheme that the key can sign with. */
 export function chooseScheme(
-  settings: Settings,
+  settings: TlsSettings,
   version: Version,
   identity: Identity,
   offered: readonly number[],
@@ -117,7 +118,7 @@ export function readClaim(
   version: Version,
   form: KeyForm,
   body: Uint8Array,
-): Claim | undefined {
+): PeerKey | undefined {
   const { settings } = talk;
   const entries = parse(body, 'Certificate', (reader) => readEntries(reader, version, form));
   const [first] = entries;
@@ -154,11 +155,11 @@ export function signature({ credential, scheme }: Proof, message: Uint8Array): U
 
 /** Reads a signature and checks it. Returns its scheme. */
 export function checkSignature(
-  { crypto, schemes }: Settings,
+  { crypto, schemes }: TlsSettings,
   version: Version,
-  claim: Claim,
+  claim: PeerKey,
   message: Uint8Array,
-  reader: Reader,
+  reader: TlsReader,
 ): Scheme {
   const [scheme, signed] = [byCode(schemes, reader.uint(2)), reader.vector(2)];
   if (!scheme || !schemeFits(scheme, claim.kind, version)) {
@@ -173,7 +174,7 @@ export function checkSignature(
 export function* expectCertificateVerify(
   talk: Conversation,
   version: Version,
-  claim: Claim,
+  claim: PeerKey,
   message: Uint8Array,
 ): Step<Scheme> {
   const { body } = yield* talk.expect('certificate_verify');
@@ -183,7 +184,7 @@ export function* expectCertificateVerify(
 }
 
 /** What CertificateVerify signs in TLS 1.3 (RFC 8446, section 4.4.3). */
-export function signedContent(signer: Role, transcriptHash: Uint8Array): Uint8Array {
+export function signedContent(signer: TlsRole, transcriptHash: Uint8Array): Uint8Array {
   return concat([signedContexts[signer], transcriptHash]);
 }
 
@@ -192,7 +193,7 @@ export function checkNoContext(context: Uint8Array): void {
   if (context.length > 0) refuse('illegal_parameter', 'the peer sent a certificate context');
 }
 
-function readEntries(reader: Reader, version: Version, form: KeyForm): Uint8Array[] {
+function readEntries(reader: TlsReader, version: Version, form: KeyForm): Uint8Array[] {
   if (version !== tls13) {
     if (form !== rawKey) return reader.list(3, 0, (entry) => entry.vector(3, 1));
     return [reader.vector(3)].filter((key) => key.length > 0);
@@ -206,7 +207,7 @@ function readEntries(reader: Reader, version: Version, form: KeyForm): Uint8Arra
   });
 }
 
-function checkExpected({ crypto, options }: Settings, { identity, kind }: Claim): void {
+function checkExpected({ crypto, options }: TlsSettings, { identity, kind }: PeerKey): void {
   const expected = options.expectedOtherIdentity;
   const shown = () => `the peer's key is ${fingerprint(crypto, identity)}`;
 

@@ -6,14 +6,14 @@ import {
   codesOf,
   hybridGroup,
   type KeyForm,
-  type Role,
   type Suite,
+  type TlsRole,
   tls12,
   tls13,
   type Version,
   x509,
 } from '../algorithms.ts';
-import type { Settings } from '../settings.ts';
+import type { TlsSettings } from '../settings.ts';
 import { codeList, noBytes, uint, vector } from '../wire.ts';
 import { formsOf } from './authentication.ts';
 import type { Conversation } from './conversation.ts';
@@ -41,7 +41,7 @@ export interface SentHello {
 
 export interface Answers {
   readonly protocol: string | undefined;
-  readonly forms: Record<Role, KeyForm>;
+  readonly forms: Record<TlsRole, KeyForm>;
 }
 
 /** The extensions that `readAnswers` reads. */
@@ -53,7 +53,7 @@ export const answerNames: readonly ExtensionName[] = [
 ];
 
 /** A share for the best group; if that is the hybrid, one more for servers that lack it. */
-export function firstOffers(settings: Settings): Offer[] {
+export function firstOffers(settings: TlsSettings): Offer[] {
   if (!settings.versions.includes(tls13)) return [];
   const count = settings.groups[0] === hybridGroup ? 2 : 1;
   return settings.groups.slice(0, count).map((group) => offerShare(settings, group));
@@ -88,7 +88,7 @@ export function sendClientHello(
   return { hello: parseClientHello(talk.send('client_hello', body)), offers };
 }
 
-export function chosenSuite(settings: Settings, version: Version, answer: ServerHello): Suite {
+export function chosenSuite(settings: TlsSettings, version: Version, answer: ServerHello): Suite {
   const suite = byCode(settings.suites, answer.suite);
   if (suite?.version !== version) {
     refuse('illegal_parameter', 'the server chose a cipher suite that was not offered');
@@ -97,7 +97,7 @@ export function chosenSuite(settings: Settings, version: Version, answer: Server
   return suite;
 }
 
-export function readAnswers(settings: Settings, extensions: Extensions): Answers {
+export function readAnswers(settings: TlsSettings, extensions: Extensions): Answers {
   extensions.flag('server_name');
 
   const chosen = extensions.read('application_layer_protocol_negotiation', readProtocols);
@@ -106,7 +106,7 @@ export function readAnswers(settings: Settings, extensions: Extensions): Answers
     refuse('illegal_parameter', 'the server chose an application protocol that was not offered');
   }
 
-  const formOf = (role: Role) => {
+  const formOf = (role: TlsRole) => {
     const code = extensions.read(`${role}_certificate_type`, (reader) => reader.uint(1));
     if (code === undefined) return x509;
     return (
@@ -117,7 +117,7 @@ export function readAnswers(settings: Settings, extensions: Extensions): Answers
   return { protocol, forms: { client: formOf('client'), server: formOf('server') } };
 }
 
-function offeredForms(settings: Settings, role: Role): readonly KeyForm[] {
+function offeredForms(settings: TlsSettings, role: TlsRole): readonly KeyForm[] {
   const { credential } = settings.options;
   if (role === 'server') return settings.keyForms;
   return credential ? formsOf(settings, credential.identity) : [];

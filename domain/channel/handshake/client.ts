@@ -1,6 +1,6 @@
 import { refuse } from '../alerts.ts';
 import { tls12, tls13, type Version, versionName } from '../algorithms.ts';
-import type { Settings } from '../settings.ts';
+import type { TlsSettings } from '../settings.ts';
 import { noBytes } from '../wire.ts';
 import { firstOffers, sendClientHello } from './client-hello.ts';
 import { client12 } from './client12.ts';
@@ -22,7 +22,7 @@ export function* clientHandshake(talk: Conversation): Step<Established> {
   return yield* (version === tls13 ? client13 : client12)(talk, sent, answer);
 }
 
-function chosenVersion({ versions }: Settings, answer: ServerHello): Version {
+function chosenVersion({ versions }: TlsSettings, answer: ServerHello): Version {
   const selected = selectedVersion(answer);
   // A hello that says SSL 3 is refused whatever else it says (RFC 8446, appendix D.5).
   if (selected === undefined || answer.legacyVersion <= 0x0300) {

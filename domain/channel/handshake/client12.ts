@@ -3,12 +3,12 @@ import { concat, sameBytes } from '../../bytes.ts';
 import { required } from '../../errors.ts';
 import { refuse } from '../alerts.ts';
 import { byCode, codesOf, hybridGroup, schemes, suiteFits, tls12, tls13 } from '../algorithms.ts';
-import type { Settings } from '../settings.ts';
+import type { TlsSettings } from '../settings.ts';
 import { parse, vector } from '../wire.ts';
 import {
-  type Claim,
   checkSignature,
   chooseClientProof,
+  type PeerKey,
   readClaim,
   sendCertificate,
   signature,
@@ -67,7 +67,7 @@ export function* client12(
   };
 }
 
-function readTerms(settings: Settings, hello: ClientHello, answer: ServerHello): LegacyTerms {
+function readTerms(settings: TlsSettings, hello: ClientHello, answer: ServerHello): LegacyTerms {
   const marked = sameBytes(answer.random.subarray(-8, -1), downgradeSentinel.subarray(0, -1));
   if (marked && settings.versions.includes(tls13)) {
     refuse('illegal_parameter', 'both ends speak TLS 1.3, so something forced a downgrade');
@@ -91,7 +91,12 @@ function readTerms(settings: Settings, hello: ClientHello, answer: ServerHello):
   };
 }
 
-function readKeyExchange(settings: Settings, terms: LegacyTerms, claim: Claim, body: Uint8Array) {
+function readKeyExchange(
+  settings: TlsSettings,
+  terms: LegacyTerms,
+  claim: PeerKey,
+  body: Uint8Array,
+) {
   return parse(body, 'ServerKeyExchange', (reader) => {
     const group = reader.uint(1) === namedCurve && byCode(settings.groups, reader.uint(2));
     if (!group || group === hybridGroup) {

@@ -2,10 +2,10 @@
 import { timingSafeEqual } from 'node:crypto';
 import { concat, toHex } from '../../bytes.ts';
 import { refuse } from '../alerts.ts';
-import { type Role, type Suite, tls13 } from '../algorithms.ts';
+import { type Suite, type TlsRole, tls13 } from '../algorithms.ts';
 import { Framer } from '../framer.ts';
 import { RecordLayer } from '../record/layer.ts';
-import type { Settings } from '../settings.ts';
+import type { TlsSettings } from '../settings.ts';
 import { namesByCode, tagged } from '../wire.ts';
 
 const messageCodes = {
@@ -29,13 +29,13 @@ const messageNames = namesByCode(messageCodes);
 type MessageName = keyof typeof messageCodes;
 
 /** A handshake message, or the ChangeCipherSpec that takes a turn among them in TLS 1.2. */
-export interface Message {
+export interface HandshakeMessage {
   readonly type: MessageName | 'change_cipher_spec';
   readonly body: Uint8Array;
 }
 
 /** Part of a handshake. It yields to wait for the peer's next message. */
-export type Step<Result> = Generator<undefined, Result, Message>;
+export type Step<Result> = Generator<undefined, Result, HandshakeMessage>;
 
 /** The handshake allows a dozen messages at most, so this bounds its whole size too. */
 const maxMessageBytes = 128 * 1024;
@@ -54,7 +54,7 @@ export class MessageReader extends Framer {
     });
   }
 
-  nextMessage(): Message | undefined {
+  nextMessage(): HandshakeMessage | undefined {
     const bytes = this.next();
     if (!bytes) return undefined;
     const type =
@@ -77,8 +77,8 @@ export class Conversation {
   readonly #secrets: Uint8Array[] = [];
 
   constructor(
-    readonly settings: Settings,
-    readonly role: Role,
+    readonly settings: TlsSettings,
+    readonly role: TlsRole,
   ) {
     this.records = new RecordLayer(settings.crypto, role, settings.options.trace);
   }
@@ -93,7 +93,7 @@ export class Conversation {
   }
 
   /** Waits for the next message, which must be of one of these types. */
-  *expect(...types: Message['type'][]): Step<Message> {
+  *expect(...types: HandshakeMessage['type'][]): Step<HandshakeMessage> {
     const message = yield;
     const { type, body } = message;
     if (!types.includes(type)) {

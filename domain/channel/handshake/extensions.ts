@@ -1,6 +1,6 @@
 import { utf8 } from '../../bytes.ts';
 import { refuse } from '../alerts.ts';
-import { namesByCode, parse, type Reader, tagged, vector } from '../wire.ts';
+import { namesByCode, parse, type TlsReader, tagged, vector } from '../wire.ts';
 
 const extensionCodes = {
   server_name: 0,
@@ -36,7 +36,7 @@ export class Extensions {
   readonly #bodies = new Map<number, Uint8Array>();
 
   /** Without a reader, there are none. */
-  constructor(reader?: Reader) {
+  constructor(reader?: TlsReader) {
     reader?.list(2, 0, (entry) => {
       const [code, body] = [entry.uint(2), entry.vector(2)];
       if (this.#bodies.has(code)) {
@@ -54,12 +54,12 @@ export class Extensions {
     return [...this.#bodies.keys()].at(-1) === extensionCodes[name];
   }
 
-  read<T>(name: ExtensionName, read: (reader: Reader) => T): T | undefined {
+  read<T>(name: ExtensionName, read: (reader: TlsReader) => T): T | undefined {
     const body = this.#bodies.get(extensionCodes[name]);
     return body && parse(body, `${name} extension`, read);
   }
 
-  require<T>(name: ExtensionName, read: (reader: Reader) => T): T {
+  require<T>(name: ExtensionName, read: (reader: TlsReader) => T): T {
     return this.read(name, read) ?? refuse('missing_extension', `the peer left out ${name}`);
   }
 
@@ -93,11 +93,11 @@ export function encodeExtensions(values: ExtensionValues): Uint8Array {
 }
 
 /** A list of groups or of signature schemes. */
-export function readCodes(reader: Reader): number[] {
+export function readCodes(reader: TlsReader): number[] {
   return reader.codes(2, 2);
 }
 
-export function readKeyShare(reader: Reader): KeyShare {
+export function readKeyShare(reader: TlsReader): KeyShare {
   return { group: reader.uint(2), share: reader.vector(2, 1) };
 }
 
@@ -105,7 +105,7 @@ export function encodeKeyShare({ group, share }: KeyShare): Uint8Array {
   return tagged(2, group, 2, share);
 }
 
-export function readProtocols(reader: Reader): string[] {
+export function readProtocols(reader: TlsReader): string[] {
   return reader.list(2, 2, (entry) => entry.vector(1, 1).toString());
 }
 

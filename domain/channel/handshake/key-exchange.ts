@@ -7,14 +7,15 @@ import {
   scalarBytes,
   unlessRefused,
 } from '../../crypto/provider.ts';
+import { systemRandom } from '../../crypto/system-random.ts';
 import { required } from '../../errors.ts';
 import { refuse } from '../alerts.ts';
-import { type Group, hybridGroup } from '../algorithms.ts';
-import type { Settings } from '../settings.ts';
+import { hybridGroup, type NamedGroup } from '../algorithms.ts';
+import type { TlsSettings } from '../settings.ts';
 
 /** The first half of a key exchange. */
 export interface Offer {
-  readonly group: Group;
+  readonly group: NamedGroup;
   readonly share: Uint8Array;
   /** The shared secret. */
   finish(answer: Uint8Array): Uint8Array;
@@ -23,7 +24,7 @@ export interface Offer {
 // X25519MLKEM768 puts ML-KEM first, in both shares and in the secret.
 const curveShareBytes = 32;
 
-export function offerShare(settings: Settings, group: Group): Offer {
+export function offerShare(settings: TlsSettings, group: NamedGroup): Offer {
   const curve = curveKey(settings, group);
   if (group !== hybridGroup) {
     const finish = (answer: Uint8Array) => curve.agree(answer) ?? badShare(group);
@@ -44,8 +45,8 @@ export function offerShare(settings: Settings, group: Group): Offer {
 }
 
 export function answerShare(
-  settings: Settings,
-  group: Group,
+  settings: TlsSettings,
+  group: NamedGroup,
   offered: Uint8Array,
 ): { share: Uint8Array; secret: Uint8Array } {
   if (group !== hybridGroup) {
@@ -64,13 +65,16 @@ export function answerShare(
   };
 }
 
-function curveKey({ crypto, random }: Settings, { name }: Group): KeyAgreement {
+function curveKey({ crypto, random }: TlsSettings, { name }: NamedGroup): KeyAgreement {
   if (name === 'P-256') return crypto.p256(randomScalar(random, name));
-  if (name !== 'P-384') return crypto.x25519(random(32));
-  return required(crypto.curves, 'P-384')[name].ecdh(randomScalar(random, name));
+  if (name === 'P-384') return required(crypto.curves, name)[name].ecdh(randomScalar(random, name));
+
+  // Any other source, such as a seed, must decide the key.
+  const generated = random === systemRandom ? crypto.generateX25519?.() : undefined;
+  return generated ?? crypto.x25519(random(32));
 }
 
-function randomScalar(random: Settings['random'], curve: CurveName): Uint8Array {
+function randomScalar(random: TlsSettings['random'], curve: CurveName): Uint8Array {
   const { utils } = curve === 'P-256' ? p256 : p384;
   for (;;) {
     const secret = random(scalarBytes[curve]);
@@ -86,6 +90,6 @@ function joined(carried: Uint8Array | undefined, agreed: Uint8Array | undefined)
   return secret;
 }
 
-function badShare(group: Group): never {
+function badShare(group: NamedGroup): never {
   return refuse('illegal_parameter', `the peer's ${group.name} key share is not valid`);
 }

@@ -2,7 +2,7 @@
 import { listed } from '../../text.ts';
 import { type AlertName, refuse } from '../alerts.ts';
 import { groups, keyForms, schemes, suites } from '../algorithms.ts';
-import type { Settings } from '../settings.ts';
+import type { TlsSettings } from '../settings.ts';
 
 type Named = { readonly name: string; readonly code: number };
 
@@ -58,7 +58,10 @@ export function shortList(names: readonly string[]): string {
 }
 
 /** An alert does not say what the server has, so a refused client can give only its own side. */
-export function clientOffer(settings: Settings, alert: AlertName | undefined): string | undefined {
+export function clientOffer(
+  settings: TlsSettings,
+  alert: AlertName | undefined,
+): string | undefined {
   const all = (entries: readonly Named[]) => listed(namesOf(entries));
   switch (alert) {
     case 'protocol_version':

@@ -1,15 +1,16 @@
 // The keys of TLS 1.2 (RFC 5246, sections 5, 6.3 and 8.1), with RFC 7627's extended master secret.
+import { ByteReader } from '../../byte-reader.ts';
 import { concat, utf8 } from '../../bytes.ts';
 import { ChannelError, refuse } from '../alerts.ts';
-import { otherRole, type Role, type Suite } from '../algorithms.ts';
+import { otherRole, type Suite, type TlsRole } from '../algorithms.ts';
 import { misuse } from '../settings.ts';
-import { Reader, vector } from '../wire.ts';
-import type { Conversation, Message, Step } from './conversation.ts';
-import type { Session } from './session.ts';
+import { vector } from '../wire.ts';
+import type { Conversation, HandshakeMessage, Step } from './conversation.ts';
+import type { TlsSession } from './session.ts';
 
 export interface LegacyTerms {
   readonly suite: Suite;
-  readonly randoms: Record<Role, Uint8Array>;
+  readonly randoms: Record<TlsRole, Uint8Array>;
   readonly extendedMasterSecret: boolean;
 }
 
@@ -36,7 +37,7 @@ export class LegacyKeys {
     const { keyBytes, ivBytes } = suite;
     const seed = [randoms.server, randoms.client];
     const material = this.#prf(this.#master, 'key expansion', seed, 2 * (keyBytes + ivBytes));
-    const block = new Reader(material, 'key block');
+    const block = new ByteReader(material);
     const [clientKey, serverKey] = [block.bytes(keyBytes), block.bytes(keyBytes)];
     talk.records.setPending(suite.name, {
       client: { key: clientKey, iv: block.bytes(ivBytes) },
@@ -54,7 +55,7 @@ export class LegacyKeys {
     yield* this.#talk.expectFinished(this.#verifyData(otherRole(this.#talk.role)));
   }
 
-  session(): Session {
+  session(): TlsSession {
     const { suite, randoms, extendedMasterSecret } = this.#terms;
     const master = Buffer.from(this.#master);
     let declined = 0;
@@ -75,7 +76,7 @@ export class LegacyKeys {
     };
   }
 
-  #verifyData(sender: Role): Uint8Array {
+  #verifyData(sender: TlsRole): Uint8Array {
     const hash = this.#talk.transcriptHash(this.#terms.suite);
     return this.#prf(this.#master, `${sender} finished`, [hash], 12);
   }
@@ -94,7 +95,7 @@ export class LegacyKeys {
   }
 }
 
-function declineRenegotiation(talk: Conversation, { type }: Message, count: number): void {
+function declineRenegotiation(talk: Conversation, { type }: HandshakeMessage, count: number): void {
   if (type !== (talk.role === 'client' ? 'hello_request' : 'client_hello')) {
     refuse('unexpected_message', `the peer sent ${type} after the handshake`);
   }

@@ -2,13 +2,13 @@
 import { concat, utf8 } from '../../bytes.ts';
 import type { CryptoProvider, HashName } from '../../crypto/provider.ts';
 import { refuse } from '../alerts.ts';
-import { hashBytes, otherRole, type Role, type Suite } from '../algorithms.ts';
+import { hashBytes, otherRole, type Suite, type TlsRole } from '../algorithms.ts';
 import { noBytes, parse, uint } from '../wire.ts';
-import type { Conversation, Message, Step } from './conversation.ts';
+import type { Conversation, HandshakeMessage, Step } from './conversation.ts';
 import { Extensions } from './extensions.ts';
-import type { Session } from './session.ts';
+import type { TlsSession } from './session.ts';
 
-type Secrets = Record<Role, Uint8Array>;
+type Secrets = Record<TlsRole, Uint8Array>;
 
 const labelOf = (name: string) => utf8(`tls13 ${name}`);
 const labels = {
@@ -59,7 +59,7 @@ export class HandshakeKeys {
   }
 
   /** Call after the server's Finished, and call the result after the client's. */
-  advance(): () => Session {
+  advance(): () => TlsSession {
     const [talk, suite] = [this.talk, this.suite];
     const { crypto } = talk.settings;
     const { zeros, emptyHash } = constantsOf(crypto, suite.hash);
@@ -92,14 +92,14 @@ export class HandshakeKeys {
     return secret;
   }
 
-  #verifyData(sender: Role): Uint8Array {
+  #verifyData(sender: TlsRole): Uint8Array {
     const [{ crypto }, { hash }] = [this.talk.settings, this.suite];
     const key = expandLabel(crypto, hash, this.#traffic[sender], labels.finished, noBytes);
     return crypto.hmac(hash, this.talk.wipeLater(key), this.talk.transcriptHash(this.suite));
   }
 }
 
-class Session13 implements Session {
+class Session13 implements TlsSession {
   readonly transcriptHash: Uint8Array;
   owesUpdate = false;
   readonly #talk: Conversation;
@@ -115,7 +115,7 @@ class Session13 implements Session {
     this.#exporter = exporter;
   }
 
-  receive({ type, body }: Message): void {
+  receive({ type, body }: HandshakeMessage): void {
     if (type === 'key_update') {
       const request = parse(body, 'KeyUpdate', (reader) => reader.uint(1));
       if (request > 1) refuse('illegal_parameter', 'the peer sent a KeyUpdate of unknown kind');
@@ -146,7 +146,7 @@ class Session13 implements Session {
     for (const secret of [...Object.values(this.#traffic), this.#exporter]) secret.fill(0);
   }
 
-  #ratchet(sender: Role): void {
+  #ratchet(sender: TlsRole): void {
     const { crypto } = this.#talk.settings;
     const old = this.#traffic[sender];
     this.#traffic[sender] = expandLabel(crypto, this.#suite.hash, old, labels.update, noBytes);
@@ -197,7 +197,7 @@ function expandLabel(
 }
 
 /** Protects what `sender` sends from now on. */
-function useSecret(talk: Conversation, suite: Suite, sender: Role, secret: Uint8Array): void {
+function useSecret(talk: Conversation, suite: Suite, sender: TlsRole, secret: Uint8Array): void {
   const expand = (label: Uint8Array, length: number) =>
     expandLabel(talk.settings.crypto, suite.hash, secret, label, noBytes, length);
   const keys = { key: expand(labels.key, suite.keyBytes), iv: expand(labels.iv, suite.ivBytes) };

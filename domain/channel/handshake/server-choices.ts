@@ -2,15 +2,15 @@
 import { quoted } from '../../text.ts';
 import { refuse } from '../alerts.ts';
 import {
-  type Group,
   type KeyForm,
-  type Role,
+  type NamedGroup,
   type Suite,
   suiteFits,
+  type TlsRole,
   type Version,
   x509,
 } from '../algorithms.ts';
-import { inCommon, isHostName, type Settings } from '../settings.ts';
+import { inCommon, isHostName, type TlsSettings } from '../settings.ts';
 import { noBytes, uint } from '../wire.ts';
 import { chooseScheme, formsOf, type Proof, schemesOf } from './authentication.ts';
 import {
@@ -24,7 +24,7 @@ import type { ClientHello } from './hello.ts';
 import { bothOffers, refuseUnshared } from './mismatch.ts';
 import type { Negotiated } from './session.ts';
 
-export interface Choices {
+export interface ServerChoices {
   readonly version: Version;
   readonly suite: Suite;
   readonly proof: Proof;
@@ -36,7 +36,7 @@ export interface Choices {
   readonly answers: ExtensionValues;
 }
 
-export function choose(settings: Settings, version: Version, hello: ClientHello): Choices {
+export function choose(settings: TlsSettings, version: Version, hello: ClientHello): ServerChoices {
   const { options } = settings;
   const { extensions } = hello;
   const serverName = readServerName(extensions);
@@ -63,7 +63,7 @@ export function choose(settings: Settings, version: Version, hello: ClientHello)
 
   const clientForm = chooseClientForm(settings, extensions);
   const protocol = chooseProtocol(settings, extensions);
-  const answer = (role: Role, chosen: KeyForm | undefined) =>
+  const answer = (role: TlsRole, chosen: KeyForm | undefined) =>
     extensions.has(`${role}_certificate_type`) && chosen && uint(1, chosen.code);
   const answers = {
     server_name: named && noBytes,
@@ -74,7 +74,11 @@ export function choose(settings: Settings, version: Version, hello: ClientHello)
   return { version, suite, proof, clientForm, serverName, protocol, answers };
 }
 
-export function negotiatedBy(choices: Choices, group: Group, retried: boolean): Negotiated {
+export function negotiatedBy(
+  choices: ServerChoices,
+  group: NamedGroup,
+  retried: boolean,
+): Negotiated {
   const { version, suite, proof, serverName, protocol } = choices;
   const names = { suite: suite.name, group: group.name, signature: proof.scheme.name };
   return { version: version.name, ...names, retried, serverName, protocol };
@@ -89,28 +93,28 @@ function readServerName(extensions: Extensions): string | undefined {
   return host !== undefined && isHostName(host) ? host : undefined;
 }
 
-function offeredForms(extensions: Extensions, role: Role): number[] {
+function offeredForms(extensions: Extensions, role: TlsRole): number[] {
   return extensions.read(`${role}_certificate_type`, (reader) => reader.codes(1, 1)) ?? [x509.code];
 }
 
 function requireForm(
-  settings: Settings,
+  settings: TlsSettings,
   extensions: Extensions,
-  role: Role,
+  role: TlsRole,
   ours: readonly KeyForm[],
 ): KeyForm {
   const offered = offeredForms(extensions, role);
   return inCommon(settings, ours, offered)[0] ?? refuseUnshared('form of key', offered, ours);
 }
 
-function chooseClientForm(settings: Settings, extensions: Extensions): KeyForm | undefined {
+function chooseClientForm(settings: TlsSettings, extensions: Extensions): KeyForm | undefined {
   const { options, keyForms, requiresAuthentication } = settings;
   if (options.expectedOtherIdentity === undefined) return undefined;
   if (requiresAuthentication) return requireForm(settings, extensions, 'client', keyForms);
   return inCommon(settings, keyForms, offeredForms(extensions, 'client'))[0];
 }
 
-function chooseProtocol({ options }: Settings, extensions: Extensions): string | undefined {
+function chooseProtocol({ options }: TlsSettings, extensions: Extensions): string | undefined {
   const offered = extensions.read('application_layer_protocol_negotiation', readProtocols);
   if (!offered || !options.protocols?.length) return undefined;
   const shared = options.protocols.find((protocol) => offered.includes(protocol));

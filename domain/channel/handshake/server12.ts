@@ -3,15 +3,15 @@ import { concat } from '../../bytes.ts';
 import { refuse } from '../alerts.ts';
 import {
   codesOf,
-  type Group,
   groups,
   hybridGroup,
+  type NamedGroup,
   p256Group,
   tls12,
   tls13,
 } from '../algorithms.ts';
 import { type Identity, keyKind } from '../identity.ts';
-import { inCommon, type Settings } from '../settings.ts';
+import { inCommon, type TlsSettings } from '../settings.ts';
 import { codeList, noBytes, parse, uint, vector } from '../wire.ts';
 import {
   expectCertificateVerify,
@@ -31,7 +31,7 @@ import { offerShare } from './key-exchange.ts';
 import { certificateTypes, namedCurve, renegotiationSignal } from './legacy-codes.ts';
 import { namesOfCodes, refuseUnshared, shortList } from './mismatch.ts';
 import { LegacyKeys, type LegacyTerms } from './schedule12.ts';
-import { type Choices, choose, negotiatedBy } from './server-choices.ts';
+import { choose, negotiatedBy, type ServerChoices } from './server-choices.ts';
 import type { Established } from './session.ts';
 
 export function* server12(talk: Conversation, hello: ClientHello): Step<Established> {
@@ -67,7 +67,7 @@ export function* server12(talk: Conversation, hello: ClientHello): Step<Establis
 }
 
 /** A client that lists no groups leaves the choice to us (RFC 8422, section 4). */
-function chooseGroup(settings: Settings, { extensions }: ClientHello): Group {
+function chooseGroup(settings: TlsSettings, { extensions }: ClientHello): NamedGroup {
   const offered = extensions.read('supported_groups', readCodes) ?? [p256Group.code];
   const ours = settings.groups.filter((group) => group !== hybridGroup);
   return (
@@ -87,7 +87,7 @@ function checkKeyCurve(identity: Identity, { extensions }: ClientHello): void {
   refuse('handshake_failure', why);
 }
 
-function sendHello(talk: Conversation, hello: ClientHello, choices: Choices): LegacyTerms {
+function sendHello(talk: Conversation, hello: ClientHello, choices: ServerChoices): LegacyTerms {
   const { extensions } = hello;
   const { suite } = choices;
   const random = Buffer.from(talk.settings.random(32));
@@ -106,7 +106,7 @@ function sendHello(talk: Conversation, hello: ClientHello, choices: Choices): Le
   return { suite, randoms: { client: hello.random, server: random }, extendedMasterSecret };
 }
 
-function encodeRequest({ schemes }: Settings): Uint8Array {
+function encodeRequest({ schemes }: TlsSettings): Uint8Array {
   const types = new Set(schemes.map(({ key }) => certificateTypes[key]));
   return concat([codeList(1, 1, [...types]), codeList(2, 2, codesOf(schemes)), vector(2)]);
 }

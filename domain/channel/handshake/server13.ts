@@ -3,14 +3,14 @@ import { concat, sameBytes } from '../../bytes.ts';
 import { refuse } from '../alerts.ts';
 import {
   codesOf,
-  type Group,
   hybridGroup,
   type KeyForm,
+  type NamedGroup,
   type Suite,
   tls13,
 } from '../algorithms.ts';
 import type { Identity } from '../identity.ts';
-import { inCommon, type Settings } from '../settings.ts';
+import { inCommon, type TlsSettings } from '../settings.ts';
 import { codeList, uint, vector } from '../wire.ts';
 import {
   expectCertificateVerify,
@@ -97,7 +97,7 @@ function readOffered({ compressions, extensions }: ClientHello): Offered {
 }
 
 /** A round trip is worth it for the hybrid or a stated preference, but not between the curves. */
-function chooseGroup(settings: Settings, offered: Offered): Group {
+function chooseGroup(settings: TlsSettings, offered: Offered): NamedGroup {
   const shared = inCommon(settings, settings.groups, offered.groups);
   const best = shared[0] ?? refuseUnshared('key exchange group', offered.groups, settings.groups);
   if (best === hybridGroup || settings.preferred.includes(best.name)) return best;
@@ -109,7 +109,7 @@ function* retry(
   talk: Conversation,
   first: ClientHello,
   suite: Suite,
-  group: Group,
+  group: NamedGroup,
 ): Step<Uint8Array> {
   talk.restartTranscript(suite);
   sendHello(talk, { random: retryRandom, sessionId: first.sessionId }, suite, uint(2, group.code));

@@ -11,12 +11,12 @@ type Entry<T> = () => T;
 
 /** What a file holds, each kind in the file's order. */
 export interface KeyFile {
-  readonly certificates: Entry<Certificate>[];
+  readonly certificates: Entry<FileCertificate>[];
   readonly publicKeys: Entry<KeyObject>[];
   readonly privateKeys: Entry<KeyObject>[];
 }
 
-export interface Certificate {
+export interface FileCertificate {
   readonly x509: X509Certificate;
   /** With OpenSSL's trust settings, if it has any. */
   readonly pem: string;

@@ -5,24 +5,35 @@ import * as v from 'valibot';
 import { toHex } from '../../bytes.ts';
 import { required } from '../../errors.ts';
 import { actorName, anyBytes, count } from '../../log/fields.ts';
+import type { Outcome } from '../../log/outcome.ts';
 import type { Member } from '../../log/roster.ts';
 import { type EventContext, late, type Refusal, refused, rulesOver } from '../../log/rule.ts';
 import { withOutcome } from '../../log/state.ts';
 import { oldestIfFull, withEntry, withoutEntry } from '../../maps.ts';
 import { alertCodes } from '../alerts.ts';
-import { type Role, suites, tls13 } from '../algorithms.ts';
+import { suites, type TlsRole, tls13 } from '../algorithms.ts';
 import { inspectFlight } from '../inspect.ts';
-import type { HandshakeState } from './state.ts';
+import type { Ending, HandshakeFailure, HandshakeState, HandshakeStep } from './state.ts';
 import { type Handshake, maxOpenHandshakes, maxRecentHandshakes } from './state.ts';
+
+declare module '../../log/outcome.ts' {
+  interface Outcomes {
+    'handshake-established': EndedHandshake;
+    'handshake-disputed': EndedHandshake;
+    'handshake-failed': EndedHandshake & { failure: HandshakeFailure | undefined };
+  }
+}
+
+/** `actor` is the end that opened it. */
+export interface EndedHandshake extends Pick<Handshake, 'server' | 'service' | 'terms'> {
+  actor: string;
+  ends: number;
+}
 
 const rule = rulesOver<HandshakeState>();
 
-/** Why an end gives up, besides the alerts of TLS. Each follows its name. */
-const excuses = new Map([
-  ['abandoned', 'gave up'],
-  ['no-such-service', 'does not offer that service to this peer'],
-  ['busy', 'has too many channels open'],
-]);
+/** Why an end gives up, besides the alerts of TLS. */
+export const excuses = ['abandoned', 'no-such-service', 'busy'] as const;
 
 export const serviceName = v.pipe(v.string(), v.regex(/^[a-z0-9][a-z0-9:._-]{0,63}$/));
 
@@ -35,6 +46,9 @@ const opened = rule(
   { peer: actorName, service: serviceName, flight },
   {
     from: parties,
+    allowance: 'traffic',
+    // The peer pays for an answer that comes too late, so the opener must have paid more.
+    charge: () => ({ plusBytes: 1024 }),
     check(state, event) {
       const peer = state.roster.get(event.peer);
       if (!peer) return refused(`${event.peer} is not in the roster`);
@@ -45,7 +59,6 @@ const opened = rule(
       const sound = offer.kind === 'client-hello' && offer.versions.includes(tls13.name);
       return sound ? undefined : refused('its flight is not a ClientHello of TLS 1.3');
     },
-    describe: ({ peer, service }) => `opened a handshake with ${peer} for ${service}`,
     evolve(before, { peer, service, flight }, at) {
       const client = at.sender.name;
       const oldest = oldestIfFull(
@@ -53,12 +66,12 @@ const opened = rule(
         maxOpenHandshakes,
         (each) => each.client === client,
       );
-      const state = oldest ? ended(before, oldest, 'failed', 'was never finished') : before;
+      const state = oldest ? ended(before, oldest, { kind: 'failed' }) : before;
 
       const summary = inspectFlight(flight);
       const offer = required(summary.kind === 'client-hello' ? summary : undefined, 'the offer');
       const handshake = { id: at.position, client, server: peer, service, steps: [], offer };
-      return withOpen(state, stepped(handshake, at, 'ClientHello', flight));
+      return withOpen(state, stepped(handshake, at, 'opened', flight));
     },
   },
 );
@@ -68,17 +81,16 @@ const answered = rule(
   { handshake: count, flight },
   {
     from: parties,
+    allowance: 'answer',
     check(state, event, sender) {
       const refusal = checkTurn(state, event.handshake, sender, 'server', 1);
       if (refusal || termsOf(handshakeOf(state, event), event.flight)) return refusal;
       return refused('its flight is not a ServerHello that picks encryption from the offer');
     },
-    describe: (event, state) => `answered the handshake of ${handshakeOf(state, event).client}`,
     evolve(state, event, at) {
       const handshake = handshakeOf(state, event);
       const terms = termsOf(handshake, event.flight);
-      const what = 'ServerHello, then its key, proof and Finished, encrypted';
-      return withOpen(state, stepped({ ...handshake, terms }, at, what, event.flight));
+      return withOpen(state, stepped({ ...handshake, terms }, at, 'answered', event.flight));
     },
   },
 );
@@ -89,16 +101,15 @@ const finished = rule(
   { handshake: count, flight, transcript },
   {
     from: parties,
+    allowance: 'traffic',
     check(state, event, sender) {
       const refusal = checkTurn(state, event.handshake, sender, 'client', 2);
       if (refusal || inspectFlight(event.flight).kind === 'protected') return refusal;
       return refused('its flight is not encrypted');
     },
-    describe: (event, state) => `finished its handshake with ${handshakeOf(state, event).server}`,
     evolve(state, event, at) {
       const handshake = { ...handshakeOf(state, event), transcript: toHex(event.transcript) };
-      const what = 'its key, proof and Finished, encrypted';
-      return withOpen(state, stepped(handshake, at, what, event.flight));
+      return withOpen(state, stepped(handshake, at, 'finished', event.flight));
     },
   },
 );
@@ -109,33 +120,32 @@ const confirmed = rule(
   { handshake: count, transcript },
   {
     from: parties,
+    allowance: 'answer',
     check: (state, event, sender) => checkTurn(state, event.handshake, sender, 'server', 3),
-    describe: (event, state) => `confirmed the handshake of ${handshakeOf(state, event).client}`,
     evolve(state, event, at) {
-      const handshake = stepped(handshakeOf(state, event), at, 'the transcript hash');
-      return handshake.transcript === toHex(event.transcript)
-        ? ended(state, handshake, 'established', 'was established')
-        : ended(state, handshake, 'disputed', 'failed: the two ends signed different transcripts');
+      const handshake = stepped(handshakeOf(state, event), at, 'confirmed');
+      const agrees = handshake.transcript === toHex(event.transcript);
+      return ended(state, handshake, { kind: agrees ? 'established' : 'disputed' });
     },
   },
 );
 
 const failed = rule(
   'handshake.failed',
-  { handshake: count, reason: v.picklist([...excuses.keys(), ...Object.keys(alertCodes)]) },
+  { handshake: count, reason: v.picklist([...excuses, ...Object.keys(alertCodes)]) },
   {
     from: parties,
+    allowance: 'answer',
     check(state, event, { name }) {
       const handshake = state.handshakes.open.get(event.handshake);
       if (!handshake) return over;
       if (name === handshake.client || name === handshake.server) return undefined;
       return refused(`${name} has no part in that handshake`);
     },
-    describe: ({ handshake, reason }) => `ended handshake ${handshake}: ${reason}`,
     evolve(state, event, at) {
-      const handshake = stepped(handshakeOf(state, event), at, event.reason);
-      const why = excuses.get(event.reason) ?? `raised the alert ${event.reason}`;
-      return ended(state, handshake, 'failed', `failed: ${at.sender.name} ${why}`);
+      const handshake = stepped(handshakeOf(state, event), at, 'failed');
+      const failure = { by: at.sender.name, reason: event.reason };
+      return ended(state, handshake, { kind: 'failed', failure });
     },
   },
 );
@@ -148,7 +158,7 @@ function checkTurn(
   state: HandshakeState,
   id: number,
   { name, admittedAt }: Member,
-  role: Role,
+  role: TlsRole,
   earlierSteps: number,
 ): Refusal | undefined {
   const handshake = state.handshakes.open.get(id);
@@ -168,18 +178,18 @@ function termsOf({ offer }: Handshake, flight: Uint8Array): string[] | undefined
   return offered ? [version, suite.name, group] : undefined;
 }
 
-function handshakeOf(state: HandshakeState, event: { handshake: number }): Handshake {
+export function handshakeOf(state: HandshakeState, event: { handshake: number }): Handshake {
   return required(state.handshakes.open.get(event.handshake), 'the handshake');
 }
 
 function stepped(
   handshake: Handshake,
   at: EventContext,
-  what: string,
+  kind: HandshakeStep['kind'],
   flight?: Uint8Array,
 ): Handshake {
   const { position, time } = at;
-  const step = { position, time, sender: at.sender.name, what, bytes: flight?.length ?? 0 };
+  const step = { position, time, sender: at.sender.name, kind, bytes: flight?.length ?? 0 };
   return { ...handshake, steps: [...handshake.steps, step] };
 }
 
@@ -188,22 +198,16 @@ function withOpen(state: HandshakeState, handshake: Handshake): HandshakeState {
   return { ...state, handshakes: { ...state.handshakes, open } };
 }
 
-function ended(
-  state: HandshakeState,
-  handshake: Handshake,
-  kind: NonNullable<Handshake['ending']>['kind'],
-  how: string,
-): HandshakeState {
-  const { id, client, server, service, terms } = handshake;
-  const chosen = terms ? ` (${terms.join(', ')})` : '';
-  const text = `the channel from ${client} to ${server} for ${service}${chosen} ${how}`;
+function ended(state: HandshakeState, before: Handshake, ending: Ending): HandshakeState {
+  const handshake = { ...before, ending };
+  const open = withoutEntry(state.handshakes.open, handshake.id);
+  const recent = [...state.handshakes.recent, handshake].slice(-maxRecentHandshakes);
+  return withOutcome({ ...state, handshakes: { open, recent } }, outcomeOf(handshake, ending));
+}
 
-  const open = withoutEntry(state.handshakes.open, id);
-  const recent = [...state.handshakes.recent, { ...handshake, ending: { kind, text } }];
-  const handshakes = { open, recent: recent.slice(-maxRecentHandshakes) };
-  const outcome = { kind: `handshake-${kind}`, text, ends: id };
-  return withOutcome(
-    { ...state, handshakes },
-    kind === 'disputed' ? { ...outcome, level: 'warning' } : outcome,
-  );
+export function outcomeOf(handshake: Handshake, ending: Ending): Outcome {
+  const { id, client, server, service, terms } = handshake;
+  const channel = { actor: client, server, service, terms, ends: id };
+  if (ending.kind !== 'failed') return { kind: `handshake-${ending.kind}`, ...channel };
+  return { kind: 'handshake-failed', ...channel, failure: ending.failure };
 }

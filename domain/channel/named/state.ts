@@ -15,16 +15,26 @@ export interface Handshake {
   readonly terms?: readonly string[];
   /** In hex, as the client signed it. */
   readonly transcript?: string;
-  /** `disputed`: the two ends signed different transcripts. */
-  readonly ending?: { readonly kind: 'established' | 'disputed' | 'failed'; readonly text: string };
+  readonly ending?: Ending;
 }
 
-interface HandshakeStep {
+export type Ending =
+  /** `disputed`: the two ends signed different transcripts. */
+  | { readonly kind: 'established' | 'disputed' }
+  /** Without `failure`, it gave way to a newer one. */
+  | { readonly kind: 'failed'; readonly failure?: HandshakeFailure };
+
+/** The end that gave up, and the excuse or the TLS alert in its event. */
+export interface HandshakeFailure {
+  readonly by: string;
+  readonly reason: string;
+}
+
+export interface HandshakeStep {
   readonly position: number;
   readonly time: number;
   readonly sender: string;
-  /** The flight's messages, or the outcome. */
-  readonly what: string;
+  readonly kind: 'opened' | 'answered' | 'finished' | 'confirmed' | 'failed';
   /** The size of the flight; 0 for an outcome alone. */
   readonly bytes: number;
 }

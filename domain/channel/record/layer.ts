@@ -9,7 +9,7 @@ import {
   ChannelError,
   refuse,
 } from '../alerts.ts';
-import { otherRole, type Role, type Suite, suites, tls12, type Version } from '../algorithms.ts';
+import { otherRole, type Suite, suites, type TlsRole, tls12, type Version } from '../algorithms.ts';
 import { noBytes, uint } from '../wire.ts';
 import { RecordCipher, type TrafficKeys } from './cipher.ts';
 import {
@@ -39,7 +39,7 @@ export interface Protocols {
  */
 export class RecordLayer {
   readonly #crypto: CryptoProvider;
-  readonly #role: Role;
+  readonly #role: TlsRole;
   readonly #trace: ((line: string) => void) | undefined;
   readonly #states = { read: new ConnectionState(), write: new ConnectionState() };
   readonly #reader = new RecordReader(this.#states.read);
@@ -49,7 +49,7 @@ export class RecordLayer {
   #failure: unknown;
 
   /** `trace` is told the type and size of each record, and never a key or any content. */
-  constructor(crypto: CryptoProvider, role: Role, trace?: (line: string) => void) {
+  constructor(crypto: CryptoProvider, role: TlsRole, trace?: (line: string) => void) {
     this.#crypto = crypto;
     this.#role = role;
     this.#trace = trace;
@@ -84,7 +84,7 @@ export class RecordLayer {
   }
 
   /** Takes over each role's keys: ours will write, and the other's will read. */
-  setPending(suiteName: Suite['name'], keys: Partial<Record<Role, TrafficKeys>>): void {
+  setPending(suiteName: Suite['name'], keys: Partial<Record<TlsRole, TrafficKeys>>): void {
     const suite = suites.find(({ name }) => name === suiteName);
     if (!suite) throw new HushbusError(`${suiteName} is not a known cipher suite`, 'usage');
     const cipherFor = (given: TrafficKeys) => {

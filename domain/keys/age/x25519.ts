@@ -9,7 +9,7 @@ import { base64nopad, bech32 } from '@scure/base';
 import { concat, utf8 } from '../../bytes.ts';
 import { fromMontgomery, nobleEdwards, toMontgomery } from '../../crypto/edwards.ts';
 import { type Random, unlessRefused } from '../../crypto/provider.ts';
-import { HushbusError, required } from '../../errors.ts';
+import { HushbusError } from '../../errors.ts';
 import { fromBase64, type Stanza } from './stanza.ts';
 
 /** A stanza that may be for this key. It does not name its recipient, so only trying tells. */
@@ -73,7 +73,9 @@ export function identityFileOf(scalar: bigint): string {
   const m = [scalar, Fn.neg(scalar)]
     .map((x) => Fn.div(Fn.create(x - top), 8n))
     .find((each) => each < 2n ** 251n);
-  const secret = numberToBytesLE(top + 8n * required(m, 'a clamped form of the key'), 32);
+  // Whoever imports a key can choose such a scalar.
+  if (m === undefined) throw new HushbusError('no age identity has the scalar of that key');
+  const secret = numberToBytesLE(top + 8n * m, 32);
 
   const recipient = bech32.encodeFromBytes('age', x25519.getPublicKey(secret));
   const identity = bech32.encodeFromBytes('age-secret-key-', secret).toUpperCase();

@@ -1,15 +1,23 @@
-// The SSH agent protocol (draft-ietf-sshm-ssh-agent), as far as an agent that takes no keys needs it.
+// The SSH agent protocol (RFC 9987), as far as an agent that takes no keys needs it.
 
 import { concat } from '../../bytes.ts';
 import { HushbusError } from '../../errors.ts';
-import { plainKeyOf } from './messages.ts';
+import { plainKeyOf } from './certificate.ts';
 import { ed25519Blob, parseSsh, type SshReader, sshStrings, sshUint32 } from './wire.ts';
 
 /** The same as OpenSSH's own limit. */
 export const maxFrameBytes = 256 * 1024;
 const lengthBytes = 4;
 
-const codes = { failure: 5, list: 11, identities: 12, sign: 13, signature: 14, extension: 27 };
+const codes = {
+  failure: 5,
+  list: 11,
+  identities: 12,
+  sign: 13,
+  signature: 14,
+  extension: 27,
+  extensionResponse: 29,
+};
 /** Adding, removing, locking and unlocking, with and without constraints and smart cards. */
 const changingCodes = [17, 18, 19, 20, 21, 22, 23, 25, 26];
 
@@ -19,6 +27,8 @@ export type AgentRequest =
   | { readonly kind: 'sign'; readonly key: Uint8Array; readonly message: Uint8Array }
   /** `ssh` says what it opened this connection for: its own login, or a remote machine's use. */
   | { readonly kind: 'bind'; readonly isForwarding: boolean }
+  /** Which extensions the agent has, as `ssh-add -Q` asks. */
+  | { readonly kind: 'query' }
   | { readonly kind: 'change' }
   | { readonly kind: 'unknown' }
   | { readonly kind: 'malformed' };
@@ -48,13 +58,17 @@ export class AgentFrames {
 }
 
 export function parseAgentRequest(frame: Uint8Array): AgentRequest {
-  return parseSsh(frame, (reader) => readRequest(reader, frame.length)) ?? { kind: 'malformed' };
+  return parseSsh(frame, readRequest) ?? { kind: 'malformed' };
 }
 
 export const failureFrame = frameOf(codes.failure);
 
-export function identitiesFrame(keys: readonly { publicKey: Uint8Array; comment: string }[]) {
-  const entries = keys.map(({ publicKey, comment }) => sshStrings(ed25519Blob(publicKey), comment));
+/** It leaves out `session-bind@openssh.com`, which promises a check of the host's signature. */
+export const extensionsFrame = frameOf(codes.extensionResponse, sshStrings('query', 'query'));
+
+/** Each blob is that of a key or of a certificate. */
+export function identitiesFrame(keys: readonly { blob: Uint8Array; comment: string }[]) {
+  const entries = keys.map(({ blob, comment }) => sshStrings(blob, comment));
   return frameOf(codes.identities, sshUint32(keys.length), ...entries);
 }
 
@@ -62,7 +76,7 @@ export function signatureFrame(signature: Uint8Array): Uint8Array {
   return frameOf(codes.signature, sshStrings(ed25519Blob(signature)));
 }
 
-function readRequest(reader: SshReader, length: number): AgentRequest {
+function readRequest(reader: SshReader): AgentRequest {
   const code = reader.byte();
   if (code === codes.list) return { kind: 'list' };
   if (code === codes.sign) {
@@ -71,14 +85,17 @@ function readRequest(reader: SshReader, length: number): AgentRequest {
     return { kind: 'sign', key: plainKeyOf(key), message };
   }
 
-  const body = reader.bytes(length - 1);
-  if (code === codes.extension) return parseSsh(body, readBind) ?? { kind: 'unknown' };
+  const body = reader.rest();
+  if (code === codes.extension) return parseSsh(body, readExtension) ?? { kind: 'unknown' };
   return { kind: changingCodes.includes(code) ? 'change' : 'unknown' };
 }
 
-/** OpenSSH's PROTOCOL.agent, section 1. */
-function readBind(reader: SshReader): AgentRequest {
-  reader.demand(reader.text() === 'session-bind@openssh.com');
+function readExtension(reader: SshReader): AgentRequest {
+  const name = reader.text();
+  if (name === 'query') return { kind: 'query' };
+
+  // OpenSSH's PROTOCOL.agent, section 1.
+  reader.demand(name === 'session-bind@openssh.com');
   // The host's key, the session's identifier, and the host's signature of it.
   for (let field = 0; field < 3; field++) reader.string();
   return { kind: 'bind', isForwarding: reader.byte() !== 0 };

@@ -1,16 +1,20 @@
 // What `ssh-keygen` would ask a key to sign, and the text that it would make of the signature.
 
+import { Malformed } from '../../byte-reader.ts';
 import { asBuffer, concat, utf8 } from '../../bytes.ts';
 import { HushbusError } from '../../errors.ts';
-import { certificateSuffix, readCertificate } from './certificate.ts';
-import { ed25519Blob, parseSsh, sshStrings, sshUint32 } from './wire.ts';
+import { readCertificate } from './certificate.ts';
+import type { OptionLists } from './option-policy.ts';
+import type { CertificateOption } from './options.ts';
+import { certificateSuffix, certificateTypeOf, readKey } from './public-key.ts';
+import { ed25519Blob, examineSsh, sshStrings, sshUint32, sshUint64 } from './wire.ts';
 
 export interface Unsigned {
   readonly message: Uint8Array;
   withSignature(signature: Uint8Array): string;
 }
 
-export interface CertificateFields {
+export interface CertificateFields extends OptionLists {
   readonly nonce: Uint8Array;
   readonly serial: bigint;
   readonly kind: 'user' | 'host';
@@ -20,9 +24,6 @@ export interface CertificateFields {
   readonly validAfter: number;
   readonly validBefore: number;
 }
-
-/** What `ssh-keygen` gives a user by default, in the order that the format requires. */
-const permissions = ['X11-forwarding', 'agent-forwarding', 'port-forwarding', 'pty', 'user-rc'];
 
 /** OpenSSH's PROTOCOL.sshsig. */
 export function unsignedFile(signer: Uint8Array, namespace: string, sha512: Uint8Array): Unsigned {
@@ -42,29 +43,33 @@ export function unsignedFile(signer: Uint8Array, namespace: string, sha512: Uint
 export function unsignedCertificate(
   authority: Uint8Array,
   line: string,
-  { nonce, serial, kind, subject, principals, validAfter, validBefore }: CertificateFields,
+  {
+    nonce,
+    serial,
+    kind,
+    subject,
+    principals,
+    validAfter,
+    validBefore,
+    options,
+    extensions,
+  }: CertificateFields,
 ): Unsigned {
-  const [, keyType = '', base64 = ''] = /^(\S+)[ \t]+(\S+).*$/.exec(line.trim()) ?? [];
-  const key = Buffer.from(base64, 'base64');
-  const type = keyType.replace(/@openssh\.com$/, '') + certificateSuffix;
-  const extensions = kind === 'user' ? permissions.flatMap((name) => [`permit-${name}`, '']) : [];
+  const { keyType, key } = keyIn(line);
+  const type = certificateTypeOf(keyType);
   const message = concat([
     sshStrings(type, nonce),
     key.subarray(sshStrings(keyType).length),
-    uint64(serial),
+    sshUint64(serial),
     sshUint32(kind === 'user' ? 1 : 2),
     sshStrings(subject, sshStrings(...principals)),
-    uint64(BigInt(validAfter)),
-    uint64(BigInt(validBefore)),
-    sshStrings('', sshStrings(...extensions), '', ed25519Blob(authority)),
+    sshUint64(BigInt(validAfter)),
+    sshUint64(BigInt(validBefore)),
+    sshStrings(encodeOptions(options), encodeOptions(extensions), '', ed25519Blob(authority)),
   ]);
 
-  const certified = parseSsh(message, readCertificate)?.key;
-  if (!certified || !key.equals(certified)) {
-    const mistake =
-      'a certificate needs the one line of an SSH public key, and names that are text';
-    throw new HushbusError(mistake, 'usage');
-  }
+  const certificate = examineSsh(message, readCertificate);
+  if (certificate instanceof Malformed) throw uncertifiable(certificate.reason);
   return {
     message,
     withSignature(signature) {
@@ -74,8 +79,21 @@ export function unsignedCertificate(
   };
 }
 
-function uint64(value: bigint): Uint8Array {
-  const bytes = Buffer.alloc(8);
-  bytes.writeBigUInt64BE(value);
-  return bytes;
+function encodeOptions(options: readonly CertificateOption[]): Uint8Array {
+  return sshStrings(...options.flatMap(({ name, data }) => [name, data]));
+}
+
+function keyIn(line: string) {
+  const [, keyType = '', base64 = ''] = /^(\S+)[ \t]+(\S+).*$/.exec(line.trim()) ?? [];
+  const key = examineSsh(Buffer.from(base64, 'base64'), (reader) => {
+    reader.demand(reader.string().toString() === keyType);
+    reader.demand(!keyType.endsWith(certificateSuffix), 'it is a certificate. Give its plain key');
+    return readKey(reader, keyType);
+  });
+  if (key instanceof Malformed) throw uncertifiable(key.reason);
+  return { keyType, key };
+}
+
+function uncertifiable(reason = 'it is not the one line of an SSH public key'): HushbusError {
+  return new HushbusError(`cannot certify that key: ${reason}`, 'usage');
 }

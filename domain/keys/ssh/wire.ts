@@ -1,49 +1,28 @@
 // The data types of RFC 4251, section 5.
 
-import { asBuffer, concat, utf8 } from '../../bytes.ts';
+import { ByteReader, Malformed } from '../../byte-reader.ts';
+import { concat, utf8 } from '../../bytes.ts';
 
 const strictUtf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
-class MalformedError extends Error {}
-
-/** Reads to the last byte. Undefined if there are too few or too many, or `read` demands in vain. */
-export function parseSsh<T>(bytes: Uint8Array, read: (reader: SshReader) => T): T | undefined {
-  try {
-    return new SshReader(bytes).whole(read);
-  } catch (error) {
-    if (error instanceof MalformedError) return undefined;
-    throw error;
-  }
+/** Reads to the last byte. Malformed if there are too few or too many, or `read` demands in vain. */
+export function examineSsh<T>(bytes: Uint8Array, read: (reader: SshReader) => T): T | Malformed {
+  return new SshReader(bytes).examine(read);
 }
 
-export class SshReader {
-  readonly #bytes: Buffer;
-  #offset = 0;
+/** As `examineSsh`, for a caller that needs no reason. */
+export function parseSsh<T>(bytes: Uint8Array, read: (reader: SshReader) => T): T | undefined {
+  const result = examineSsh(bytes, read);
+  return result instanceof Malformed ? undefined : result;
+}
 
-  constructor(bytes: Uint8Array) {
-    this.#bytes = asBuffer(bytes);
-  }
-
-  get done(): boolean {
-    return this.#offset === this.#bytes.length;
-  }
-
-  demand(holds: unknown): void {
-    if (!holds) throw new MalformedError();
-  }
-
-  bytes(length: number): Buffer {
-    this.demand(length <= this.#bytes.length - this.#offset);
-    this.#offset += length;
-    return this.#bytes.subarray(this.#offset - length, this.#offset);
-  }
-
+export class SshReader extends ByteReader {
   byte(): number {
-    return this.bytes(1).readUInt8();
+    return this.uint(1);
   }
 
   uint32(): number {
-    return this.bytes(4).readUInt32BE();
+    return this.uint(4);
   }
 
   uint64(): bigint {
@@ -51,38 +30,40 @@ export class SshReader {
   }
 
   string(): Buffer {
-    return this.bytes(this.uint32());
+    return this.vector(4);
   }
 
   /** OpenSSH reads text as C strings, so a zero byte could make two readers disagree. */
   text(): string {
     const bytes = this.string();
-    this.demand(!bytes.includes(0));
+    this.demand(!bytes.includes(0), 'a name in it has a zero byte');
     try {
       return strictUtf8.decode(bytes);
     } catch {
-      throw new MalformedError();
+      return this.refuse('a name in it is not UTF-8');
     }
+  }
+
+  /** A string that holds one value, and nothing after it. */
+  nested<T>(read: (reader: SshReader) => T): T {
+    return new SshReader(this.string()).whole(read);
   }
 
   /** A string that holds nothing but items of one kind. */
   list<T>(readItem: (reader: SshReader) => T): T[] {
-    const inner = new SshReader(this.string());
-    const items: T[] = [];
-    while (!inner.done) items.push(readItem(inner));
-    return items;
-  }
-
-  whole<T>(read: (reader: SshReader) => T): T {
-    const value = read(this);
-    this.demand(this.done);
-    return value;
+    return new SshReader(this.string()).items(readItem);
   }
 }
 
 export function sshUint32(value: number): Uint8Array {
   const bytes = Buffer.alloc(4);
   bytes.writeUInt32BE(value);
+  return bytes;
+}
+
+export function sshUint64(value: bigint): Uint8Array {
+  const bytes = Buffer.alloc(8);
+  bytes.writeBigUInt64BE(value);
   return bytes;
 }
 

@@ -1,20 +1,24 @@
 // What changes when every recipient has acknowledged.
 
 import { required } from '../../errors.ts';
+import { allows } from '../../log/level.ts';
+import type { Outcome } from '../../log/outcome.ts';
 import { rotated } from '../../log/roster.ts';
 import type { EventContext } from '../../log/rule.ts';
 import { withMember, withOutcome } from '../../log/state.ts';
 import { filterValues, mapValues } from '../../maps.ts';
-import { counted, listed, quoted } from '../../text.ts';
-import { describeMargin } from '../condition.ts';
+import { type Margin, marginOf } from '../condition.ts';
+import { isStillAllowed } from '../dealers.ts';
 import { demandErasure } from '../erasure.ts';
-import { describePolicy } from '../key-terms.ts';
+import { termsOf } from '../prefixes/prefixes.ts';
+import { lastNumberOf, latestOf, retired, withTimesOnlyOf } from '../prefixes/revisions.ts';
 import type { SharingState } from '../state.ts';
 import {
   type Attempt,
   type Indices,
   type Job,
   type Listing,
+  listingsOf,
   newSeat,
   type Seat,
   seatOf,
@@ -22,8 +26,42 @@ import {
   withSeat,
   withSharing,
 } from '../state.ts';
-import { dequeue, runningJob } from './queue.ts';
-import { nth } from './transcript.ts';
+import { nth } from './layout.ts';
+import { isOrphan } from './plan.ts';
+import { dequeue, fail, runningJob } from './queue.ts';
+
+declare module '../../log/outcome.ts' {
+  interface Outcomes {
+    dealt: Created & { size: number; isReplacement: boolean; revision?: number };
+    generated: Created & { purpose: string; policy: object | undefined };
+    imported: Outcomes['generated'];
+    renewed: Changed & { recipients: readonly string[]; epoch: number };
+    repaired: Changed & { actor: string; helpers: readonly string[] };
+    reshared: Changed & {
+      contributors: readonly string[];
+      threshold: number;
+      committee: readonly string[];
+      epoch: number;
+    };
+    'left-out': Margin;
+  }
+}
+
+export interface Created {
+  actor: string;
+  name: string;
+  readers: readonly string[];
+  /** The clients that hold its shares. */
+  recipients: readonly string[];
+  ends: number;
+}
+
+/** How many secrets and keys have new shares. */
+export interface Changed {
+  secrets: number;
+  keys: number;
+  ends: number;
+}
 
 export function commitAttempt(
   before: SharingState,
@@ -31,6 +69,14 @@ export function commitAttempt(
   at: EventContext,
 ): SharingState {
   const job = runningJob(before);
+  if (!listingsOf(job.task).every((listing) => isStillAllowed(before, listing))) {
+    return fail(before, job, { kind: 'may-not-deal', actor: job.requester }, at);
+  }
+  // An old revision can run out during a deal.
+  if (listingsOf(job.task).some((listing) => isOrphan(before, listing))) {
+    return fail(before, job, { kind: 'nothing-to-replace' }, at);
+  }
+
   let state = before;
   for (const [name, { nextKey }] of attempt.acknowledgements) {
     const member = required(state.roster.get(name), 'a recipient');
@@ -42,8 +88,8 @@ export function commitAttempt(
   state = withSharing(state, { ...settled, changedAt: at.position });
   state = commitTask(state, job, attempt, at);
 
-  const text = state.level >= 2 && !attempt.repairTarget && describeMargin(state);
-  if (text) state = withOutcome(state, { kind: 'left-out', level: 'warning', text });
+  const margin = allows(state, 'safety-notices') && !attempt.repairTarget && marginOf(state);
+  if (margin) state = withOutcome(state, { kind: 'left-out', ...margin });
   return dequeue(state, job, at);
 }
 
@@ -54,17 +100,19 @@ export function dropSecrets(
   at: EventContext,
 ): SharingState {
   const { sharing } = state;
+  const dropped = new Set(ids);
   const secrets = filterValues(
     sharing.secrets,
-    ({ id, replaces }) => !ids.includes(id) && !ids.includes(replaces ?? id),
+    ({ id, replaces }) => !dropped.has(id) && !dropped.has(replaces ?? id),
   );
   const seats = mapValues(sharing.seats, (seat) => {
     const lacks = seat.lacks.filter((id) => secrets.has(id));
     return { ...seat, lacks, corrupt: seat.corrupt && lacks.length > 0 };
   });
-  const recoveries = filterValues(sharing.recoveries, ({ secret }) => secrets.has(secret));
+  const requests = filterValues(sharing.requests, ({ secret }) => secrets.has(secret));
+  const grants = sharing.grants.filter(({ secret }) => secrets.has(secret));
   const lastUses = filterValues(sharing.lastUses, (_, key) => secrets.has(key));
-  return withSharing(state, { secrets, seats, recoveries, lastUses, changedAt: at.position });
+  return withSharing(state, { secrets, seats, requests, grants, lastUses, changedAt: at.position });
 }
 
 function commitTask(
@@ -73,55 +121,75 @@ function commitTask(
   attempt: Attempt,
   at: EventContext,
 ): SharingState {
-  const { task, id: ends, requester } = job;
-  const recipients = listed([...attempt.recipients.keys()]);
-  const secrets = describeEntries(state, attempt);
+  const { task, id: ends, requester: actor } = job;
+  const recipients = [...attempt.recipients.keys()];
+  const keys = attempt.secrets.filter((id) => state.sharing.secrets.get(id)?.key).length;
+  const changed = { secrets: attempt.secrets.length - keys, keys, ends };
+  const { epoch } = state.sharing;
 
   switch (task.kind) {
     case 'deal': {
       const listings = task.deals.map(({ listing }) => listing);
-      const outcomes = listings.map(({ name, size, readers, replaces }) => {
-        const what = `${replaces === undefined ? '' : 'a replacement for '}${quoted(name)}`;
-        const text = `${requester} dealt ${what} (${counted(size, 'byte')}) to ${recipients}, for ${listed(readers)} to read`;
-        return { kind: 'dealt', text, ends };
+      const next = dealt(state, listings, attempt, at);
+      const outcomes = listings.map(({ id }): Outcome => {
+        const secret = secretOf(next, id);
+        const { name, size, replaces, revision } = secret;
+        const { readers } = termsOf(next, secret);
+        if (secret.key) {
+          const { purpose, policy } = secret.key;
+          return { kind: 'imported', actor, name, purpose, policy, readers, recipients, ends };
+        }
+        const isReplacement = replaces !== undefined;
+        return {
+          kind: 'dealt',
+          actor,
+          name,
+          size,
+          readers,
+          isReplacement,
+          revision,
+          recipients,
+          ends,
+        };
       });
-      return { ...dealt(state, listings, attempt, at), outcomes: [...state.outcomes, ...outcomes] };
+      return { ...next, outcomes: [...state.outcomes, ...outcomes] };
     }
+
     case 'generate': {
       const { name, readers, key } = task.listing;
-      const policy = key?.policy ? `, to sign ${describePolicy(key.policy)}` : '';
-      const text = `${recipients} made the ${key?.purpose} key ${quoted(name)} at the request of ${requester}, for ${listed(readers)} to use${policy}`;
-      return withOutcome(dealt(state, [task.listing], attempt, at), {
-        kind: 'generated',
-        text,
-        ends,
-      });
+      const { purpose, policy } = required(key, 'the terms of the key');
+      const made = { actor, name, purpose, policy, readers, recipients, ends };
+      return withOutcome(dealt(state, [task.listing], attempt, at), { kind: 'generated', ...made });
     }
 
     case 'renew': {
-      const text = `${recipients} renewed their shares of ${secrets}: round ${state.sharing.epoch + 1}`;
       const indices = new Map([...state.sharing.seats].map(([name, seat]) => [name, seat.index]));
-      return withOutcome(nextEpoch(state, attempt, indices), { kind: 'renewed', text, ends });
+      const next = nextEpoch(state, attempt, indices);
+      return withOutcome(next, { kind: 'renewed', recipients, epoch: epoch + 1, ...changed });
     }
 
     case 'repair': {
-      const text = `${recipients} repaired the shares of ${secrets} that ${requester} holds`;
-      return withOutcome(repaired(state, requester, attempt), { kind: 'repaired', text, ends });
+      const next = repaired(state, actor, attempt);
+      return withOutcome(next, { kind: 'repaired', actor, helpers: recipients, ...changed });
     }
 
     case 'reshare': {
-      const { epoch } = state.sharing;
-      const text = `${listed(attempt.contributors)} reshared ${secrets} to ${task.threshold} of ${listed([...task.indices.keys()])}: round ${epoch + 1}`;
-      const owed = demandErasure(state, job.id, `the shares of round ${epoch}`);
-      return withOutcome(nextEpoch(owed, attempt, task.indices), { kind: 'reshared', text, ends });
+      const owed = demandErasure(state, job.id, { kind: 'round', epoch });
+      const next = nextEpoch(
+        withTimesOnlyOf(owed, (client) => task.indices.has(client)),
+        attempt,
+        task.indices,
+      );
+      return withOutcome(next, {
+        kind: 'reshared',
+        contributors: attempt.contributors,
+        threshold: task.threshold,
+        committee: [...task.indices.keys()],
+        epoch: epoch + 1,
+        ...changed,
+      });
     }
   }
-}
-
-function describeEntries({ sharing }: SharingState, { secrets }: Attempt): string {
-  const keys = secrets.filter((id) => sharing.secrets.get(id)?.key).length;
-  const others = counted(secrets.length - keys, 'secret');
-  return keys > 0 ? `${others} and ${counted(keys, 'key')}` : others;
 }
 
 function dealt(
@@ -130,12 +198,14 @@ function dealt(
   attempt: Attempt,
   at: EventContext,
 ): SharingState {
-  const replaced = listings.flatMap(({ replaces }) => replaces ?? []);
-  const rivals = replaced.flatMap((old) =>
-    [...before.sharing.secrets.values()]
-      .filter(({ replaces }) => replaces === old)
-      .map(({ id }) => id),
-  );
+  const replacers = new Map(listings.map(({ replaces, dealer }) => [replaces, dealer]));
+  replacers.delete(undefined);
+  const isDisplaced = ({ replaces, dealer }: Listing) =>
+    allows(before, 'ownership') ? replacers.get(replaces) === dealer : replacers.has(replaces);
+  const rivals =
+    replacers.size > 0
+      ? [...before.sharing.secrets.values()].filter(isDisplaced).map(({ id }) => id)
+      : [];
   const state = rivals.length > 0 ? dropSecrets(before, rivals, at) : before;
 
   const seats = mapValues(state.sharing.seats, (seat, name) =>
@@ -149,12 +219,21 @@ function dealt(
       version,
       dealtAt,
       renewedAt: undefined,
-      granted: [],
       commitments,
       firstCommitments: commitments,
       ...listing,
     };
-    secrets.set(listing.id, secret);
+    const latest = listing.prefix === undefined ? undefined : latestOf(state, listing.name);
+    if (!latest) {
+      secrets.set(listing.id, secret);
+      continue;
+    }
+
+    const { readers, needsApproval } = latest;
+    const revision = lastNumberOf(state, listing.name) + 1;
+    secrets.set(listing.id, { ...secret, readers, needsApproval, revision });
+    const how = { cause: 'replaced', by: listing.dealer, time: dealtAt } as const;
+    if (!latest.retired) secrets.set(latest.id, retired(state, latest, how, at));
   }
   return withSharing(state, { seats, secrets });
 }

@@ -5,6 +5,7 @@ import { type HybridKey, hybridKey, hybridSeedBytes, seal } from '../../crypto/h
 import type { CryptoProvider, Random } from '../../crypto/provider.ts';
 import { required } from '../../errors.ts';
 import { commit, isValidShare } from '../commitments.ts';
+import type { GroupName } from '../group.ts';
 import {
   add,
   encodeShares,
@@ -19,12 +20,13 @@ import {
 } from '../polynomial.ts';
 import type { SharingState } from '../state.ts';
 import { type Attempt, secretOf } from '../state.ts';
+import { secretsInSlice, secretsSentBy, slicesFrom } from './contributions.ts';
+import { groupAt, nth } from './layout.ts';
 import type { RoundEvent } from './rules.ts';
 import {
   addsToOldShares,
   contributionWeights,
   isHonestPair,
-  nth,
   openPair,
   publishedKey,
   sealContext,
@@ -48,19 +50,6 @@ export function join(me: Participant, attempt: Attempt): { keys: PairKeys; event
   return { keys, event: { type: 'round.joined', transcript: attempt.transcript, keys: published } };
 }
 
-/** `own` holds, for each secret, the dealer's scalar or a resharing client's share. */
-export function choosePolynomials(
-  { random }: Participant,
-  attempt: Attempt,
-  own: readonly Share[],
-): Polynomial[] {
-  return attempt.secrets.map((_, k) => {
-    const constant = attempt.kind === 'generate' ? randomShare(random) : own[k];
-    const through = addsToOldShares(attempt) ? zeroShare : required(constant, 'a share');
-    return polynomialThrough(attempt.repairTarget?.index ?? 0, through, attempt.threshold, random);
-  });
-}
-
 /** Work that can take seconds. It pauses after each secret, so that its caller can do other things. */
 export type Work<T> = Generator<void, T>;
 
@@ -71,7 +60,49 @@ export function finish<T>(work: Work<T>): T {
   }
 }
 
-/** `constants` are the commitments to the polynomials' constants, if the caller has made them. */
+/** `own` holds, for each secret, the dealer's scalar or a resharing client's share. */
+export function* choose(
+  { random }: Participant,
+  attempt: Attempt,
+  own: readonly Share[],
+): Work<Polynomial[]> {
+  const x = attempt.repairTarget?.index ?? 0;
+  const polynomials = [];
+  for (const k of attempt.secrets.keys()) {
+    const group = groupAt(attempt, k);
+    const constant = attempt.kind === 'generate' ? randomShare(random, group) : own[k];
+    const through = addsToOldShares(attempt) ? zeroShare : required(constant, 'a share');
+    polynomials.push(polynomialThrough(x, through, attempt.threshold, random, group));
+    yield;
+  }
+  return polynomials;
+}
+
+/** The same, without a pause. */
+export function choosePolynomials(me: Participant, attempt: Attempt, own: readonly Share[]) {
+  return finish(choose(me, attempt, own));
+}
+
+/** The commitments that come next, to be sent ahead of the contribution. */
+export function* contributeSlice(
+  me: Participant,
+  attempt: Attempt,
+  polynomials: Polynomial[],
+): Work<RoundEvent> {
+  const first = secretsSentBy(attempt, me.name);
+  const commitments = yield* commitTo(
+    me,
+    attempt,
+    polynomials.slice(first, first + secretsInSlice(attempt)),
+  );
+  const slice = slicesFrom(attempt, me.name).length;
+  return { type: 'round.contributing', transcript: attempt.transcript, slice, commitments };
+}
+
+/**
+ * The sub-shares, and the commitments that have not gone ahead. `constants` are those to the
+ * polynomials' constants, if a dealer has made them.
+ */
 export function* contribute(
   me: Participant,
   attempt: Attempt,
@@ -80,29 +111,35 @@ export function* contribute(
 ): Work<RoundEvent> {
   const sealed = [];
   for (const [to, index] of attempt.recipients) {
-    sealed.push(
-      sealFor(
-        me,
-        attempt,
-        to,
-        polynomials.map((polynomial) => evaluate(polynomial, index)),
-      ),
+    const shares = polynomials.map((polynomial, k) =>
+      evaluate(polynomial, index, groupAt(attempt, k)),
     );
+    sealed.push(sealFor(me, attempt, to, shares));
     yield;
   }
 
+  const rest = polynomials.slice(secretsSentBy(attempt, me.name));
+  const commitments = yield* commitTo(me, attempt, rest, constants);
+  return { type: 'round.contributed', transcript: attempt.transcript, commitments, sealed };
+}
+
+/** `polynomials` are the next that this participant has not sent. */
+function* commitTo(
+  { name, crypto }: Participant,
+  attempt: Attempt,
+  polynomials: Polynomial[],
+  constants: readonly Uint8Array[] = [],
+): Work<Uint8Array> {
+  const first = secretsSentBy(attempt, name);
   const points = [];
   for (const [k, polynomial] of polynomials.entries()) {
     for (const [degree, coefficient] of polynomial.entries())
-      points.push((degree === 0 && constants[k]) || commit(me.crypto, coefficient));
+      points.push(
+        (degree === 0 && constants[k]) || commit(crypto, coefficient, groupAt(attempt, first + k)),
+      );
     yield;
   }
-  return {
-    type: 'round.contributed',
-    transcript: attempt.transcript,
-    commitments: concat(points),
-    sealed,
-  };
+  return concat(points);
 }
 
 export function blind(me: Participant, attempt: Attempt, shares: Share[]): RoundEvent {
@@ -126,11 +163,13 @@ export function* receive(
   keys: PairKeys,
   old: readonly Share[],
 ): Work<{ shares: Share[] } | { complaint: RoundEvent }> {
-  const pairs = attempt.contributors.map((from, k) => {
+  const pairs = [];
+  for (const [k, from] of attempt.contributors.entries()) {
     const pair = { from, to: me.name };
     const { key, seed } = required(keys[k], 'a key');
-    return { pair, seed, shares: openPair(me.crypto, attempt, pair, key) };
-  });
+    pairs.push({ pair, seed, shares: openPair(me.crypto, attempt, pair, key) });
+    yield;
+  }
 
   const opened = pairs.flatMap(({ shares }) => (shares ? [shares] : []));
   const shares =
@@ -155,19 +194,26 @@ function* combine(
   const { repairTarget, recipients, secrets } = attempt;
   const target = repairTarget?.name === name ? repairTarget : undefined;
   const index = target?.index ?? required(recipients.get(name), 'a recipient');
-  const weights = target
-    ? lagrangeWeights([...recipients.values()], index)
-    : contributionWeights(state, attempt);
+  const weightsIn = (group: GroupName) =>
+    target
+      ? lagrangeWeights([...recipients.values()], index, group)
+      : contributionWeights(state, attempt, group);
+  const groups = new Set([undefined, ...(attempt.groups?.values() ?? [])]);
+  const allWeights = new Map([...groups].map((group) => [group, weightsIn(group)]));
 
   const shares = [];
   for (const [k, id] of secrets.entries()) {
+    const group = groupAt(attempt, k);
+    const weights = allWeights.get(group);
     const column = opened.map((each) => required(each[k], 'a share'));
     const start = () => (addsToOldShares(attempt) ? required(old[k], 'a share') : zeroShare);
-    const share = weights ? weightedSum(column, weights) : column.reduce(add, start());
+    const share = weights
+      ? weightedSum(column, weights, group)
+      : column.reduce((sum, each) => add(sum, each, group), start());
     const commitments = target
       ? secretOf(state, id).commitments
       : nth(attempt, attempt.combined, k);
-    if (!isValidShare(crypto, commitments, index, share)) return undefined;
+    if (!isValidShare(crypto, commitments, index, share, group)) return undefined;
     shares.push(share);
     yield;
   }

@@ -1,16 +1,26 @@
 import { isLeftBehind } from '../../log/level.ts';
-import { anyOf, listed } from '../../text.ts';
 import { quorum } from '../committee.ts';
+import type { GroupName } from '../group.ts';
 import type { Listing, SharingState } from '../state.ts';
-import { type Indices, type Job, type Plan, seatOf } from '../state.ts';
+import { type Indices, type Job, listingsOf, type Plan, seatOf } from '../state.ts';
+import type { Setback } from './setback.ts';
 
 type Wanted = Pick<Job, 'task' | 'requester'> & Partial<Pick<Job, 'without'>>;
 
 /** Who would do what if the job were attempted now, or why it cannot be. */
-export function planAttempt(
-  state: SharingState,
-  { task, requester, without = [] }: Wanted,
-): Plan | string {
+export function planAttempt(state: SharingState, job: Wanted): Plan | Setback {
+  const plan = planParts(state, job);
+  if ('kind' in plan) return plan;
+  const coming = listingsOf(job.task);
+  const groups = new Map<number, GroupName>();
+  for (const [place, id] of plan.secrets.entries()) {
+    const group = (coming[place] ?? state.sharing.secrets.get(id))?.group;
+    if (group) groups.set(place, group);
+  }
+  return groups.size > 0 ? { ...plan, groups } : plan;
+}
+
+function planParts(state: SharingState, { task, requester, without = [] }: Wanted): Plan | Setback {
   const { seats, threshold, secrets } = state.sharing;
   const available = (name: string) => isPresent(state, name) && !without.includes(name);
   const present = [...seats.keys()].filter(available);
@@ -21,8 +31,7 @@ export function planAttempt(
   switch (task.kind) {
     case 'deal': {
       const listings = task.deals.map(({ listing }) => listing);
-      const isOrphan = ({ replaces }: Listing) => replaces !== undefined && !secrets.has(replaces);
-      if (listings.some(isOrphan)) return 'the old secret has gone';
+      if (listings.some((each) => isOrphan(state, each))) return { kind: 'nothing-to-replace' };
       if (present.length < needed) return tooFew(present, needed, seats.keys());
       const recipients = indicesOf(state, present);
       return {
@@ -46,7 +55,8 @@ export function planAttempt(
     }
 
     case 'repair':
-      if (!seats.has(requester) || !available(requester)) return `${requester} is not taking part`;
+      if (!seats.has(requester) || !available(requester))
+        return { kind: 'absent', actor: requester };
       return planRepair(state, requester, present);
 
     case 'reshare': {
@@ -63,6 +73,17 @@ export function planAttempt(
   }
 }
 
+/** Why the job could not be attempted now, if it could not. */
+export function obstacleTo(state: SharingState, job: Wanted): Setback | undefined {
+  const plan = planParts(state, job);
+  return 'kind' in plan ? plan : undefined;
+}
+
+/** Whether the secret that it is meant to replace has gone. */
+export function isOrphan({ sharing }: SharingState, { replaces }: Listing): boolean {
+  return replaces !== undefined && !sharing.secrets.has(replaces);
+}
+
 /** A client that is about to get a seat has had no way to leave, so it counts as present. */
 export function isPresent(state: SharingState, name: string): boolean {
   const member = state.roster.get(name);
@@ -70,7 +91,7 @@ export function isPresent(state: SharingState, name: string): boolean {
 }
 
 /** Exactly t helpers, and whatever they all hold. What is left over takes another repair. */
-function planRepair(state: SharingState, name: string, present: string[]): Plan | string {
+function planRepair(state: SharingState, name: string, present: string[]): Plan | Setback {
   const { threshold, seats } = state.sharing;
   const { lacks, index } = seatOf(state, name);
   const others = present
@@ -101,9 +122,7 @@ function indicesOf(state: SharingState, names: string[]): Indices {
   return new Map(names.map((name) => [name, seatOf(state, name).index]));
 }
 
-function tooFew(ready: string[], needed: number, everyone: Iterable<string>): string {
+function tooFew(ready: string[], needed: number, everyone: Iterable<string>): Setback {
   const missing = [...everyone].filter((name) => !ready.includes(name));
-  const wayOut =
-    missing.length > 0 ? `; start or repair ${anyOf(needed - ready.length, missing)}` : '';
-  return `${ready.length} of the ${needed} clients needed can take part (${listed(ready)})${wayOut}`;
+  return { kind: 'too-few', ready, needed, missing };
 }

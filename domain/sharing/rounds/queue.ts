@@ -3,10 +3,34 @@
 import { required } from '../../errors.ts';
 import type { EventContext } from '../../log/rule.ts';
 import { withMember, withOutcome } from '../../log/state.ts';
-import { counted, quoted } from '../../text.ts';
 import type { SharingState } from '../state.ts';
-import { type Attempt, type Job, type Phase, type Task, withSharing } from '../state.ts';
+import {
+  type Attempt,
+  type Job,
+  listingsOf,
+  type Phase,
+  type Task,
+  withSharing,
+} from '../state.ts';
 import { planAttempt } from './plan.ts';
+import type { Fault, Setback } from './setback.ts';
+
+declare module '../../log/outcome.ts' {
+  interface Outcomes {
+    'job-failed': SetBackJob & { ends: number };
+    aborted: SetBackJob;
+    blamed: { actor: string; fault: Fault };
+  }
+}
+
+export interface SetBackJob {
+  /** The member that asked for the job. */
+  actor: string;
+  /** Set if the job would add exactly one secret or key. */
+  name: string | undefined;
+  task: Task;
+  setback: Setback;
+}
 
 export function enqueue(
   state: SharingState,
@@ -24,7 +48,7 @@ function advance(state: SharingState, at: EventContext): SharingState {
   if (!job || state.sharing.attempt) return state;
 
   const plan = planAttempt(state, job);
-  if (typeof plan === 'string') return fail(state, job, plan, at);
+  if ('kind' in plan) return fail(state, job, plan, at);
 
   const attempt: Attempt = {
     id: at.position,
@@ -54,13 +78,14 @@ export function nextPhase(
   return { ...attempt, phase, transcript: at.hash, awaited: [...awaited], votes: [] };
 }
 
-export function fail(state: SharingState, job: Job, why: string, at: EventContext): SharingState {
-  const text = `cannot ${describeTask(job)}: ${why}`;
-  return dequeue(
-    withOutcome(state, { kind: 'failed', text, level: 'warning', ends: job.id }),
-    job,
-    at,
-  );
+export function fail(
+  state: SharingState,
+  job: Job,
+  setback: Setback,
+  at: EventContext,
+): SharingState {
+  const failed = withOutcome(state, { kind: 'job-failed', ...setBack(job, setback), ends: job.id });
+  return dequeue(failed, job, at);
 }
 
 export function dequeue(state: SharingState, job: Job, at: EventContext): SharingState {
@@ -73,36 +98,39 @@ export function dequeue(state: SharingState, job: Job, at: EventContext): Sharin
 /** Abandons the attempt, if there is one, and tries again with the job so changed. */
 export function rerun(
   state: SharingState,
-  why: string,
+  setback: Setback,
   at: EventContext,
   change: Partial<Pick<Job, 'without' | 'excused'>> = {},
 ): SharingState {
   if (!state.sharing.attempt) return state;
   const job = { ...runningJob(state), ...change };
   if (job.task.kind === 'deal' && job.without.includes(job.requester)) {
-    return fail(state, job, why, at);
+    return fail(state, job, setback, at);
   }
 
-  const text = `an attempt to ${describeTask(job)} was abandoned: ${why}`;
+  const aborted = withOutcome(state, { kind: 'aborted', ...setBack(job, setback) });
   const jobs = state.sharing.jobs.with(0, job);
-  return advance(
-    withSharing(withOutcome(state, { kind: 'aborted', text }), { jobs, attempt: undefined }),
-    at,
-  );
+  return advance(withSharing(aborted, { jobs, attempt: undefined }), at);
+}
+
+function setBack({ requester, task }: Job, setback: Setback): SetBackJob {
+  const [first, second] = listingsOf(task);
+  return { actor: requester, name: second ? undefined : first?.name, task, setback };
 }
 
 /** For a fault that the log itself proves. A client stays out until operators admit it again. */
 export function blame(
   state: SharingState,
   name: string,
-  fault: string,
+  fault: Fault,
   at: EventContext,
 ): SharingState {
   const liar = required(state.roster.get(name), 'the blamed actor');
-  const text = `${name} is to blame: ${fault}`;
-  const named = withOutcome(state, { kind: 'blamed', text, level: 'warning' });
-  if (liar.role !== 'client') return fail(named, runningJob(state), text, at);
-  return rerun(withMember(named, { ...liar, stopped: 'excluded' }), `${name} was excluded`, at);
+  const blamed = { kind: 'blamed', actor: name, fault } as const;
+  const named = withOutcome(state, blamed);
+  if (liar.role !== 'client') return fail(named, runningJob(state), blamed, at);
+  const excluded = withMember(named, { ...liar, stopped: 'excluded' });
+  return rerun(excluded, { kind: 'excluded', actor: name }, at);
 }
 
 export function runningJob(state: SharingState): Job {
@@ -125,24 +153,4 @@ export function isStillNeeded(attempt: Attempt, name: string): boolean {
     attempt.repairTarget?.name === name ||
     (attempt.phase !== 'blind' && attempt.recipients.has(name))
   );
-}
-
-export function describeTask({ task, requester }: Pick<Job, 'task' | 'requester'>): string {
-  switch (task.kind) {
-    case 'deal':
-      return `deal ${describeDeals(task.deals.map(({ listing }) => listing))}`;
-    case 'generate':
-      return `make the key ${quoted(task.listing.name)}`;
-    case 'renew':
-      return 'renew the shares';
-    case 'repair':
-      return `repair ${requester}`;
-    case 'reshare':
-      return `reshare to ${task.threshold} of ${task.indices.size}`;
-  }
-}
-
-export function describeDeals(deals: readonly { readonly name: string }[]): string {
-  const others = deals.length > 1 ? ` and ${counted(deals.length - 1, 'other secret')}` : '';
-  return `${quoted(deals[0]?.name ?? '')}${others}`;
 }

@@ -4,32 +4,26 @@ import * as v from 'valibot';
 import { pointBytes } from '../../crypto/ristretto.ts';
 import { required } from '../../errors.ts';
 import { bodySchema, contentOf } from '../../log/envelope.ts';
-import { anyBytes, bytes, count, listOf } from '../../log/fields.ts';
+import { anyBytes, bytes, count, listOf, origin } from '../../log/fields.ts';
 import { idOf, maxBatch } from '../../log/ids.ts';
 import type { Member } from '../../log/roster.ts';
 import type { EventContext } from '../../log/rule.ts';
 import { late, type Refusal, refused, rulesOver } from '../../log/rule.ts';
-import { quoted } from '../../text.ts';
-import { checkDealer, checkRoleInDeal } from '../dealers.ts';
+import { checkDeal, checkRoleInDeal } from '../dealers.ts';
+import { answeredByAll } from '../health-rules.ts';
 import {
-  checkSecretName,
   checkSecretSize,
+  maxImportBytes,
+  maxImported,
   maxReaders,
   maxSecretBytes,
-  maxSecrets,
 } from '../limits.ts';
-import { checkReaders, readerName } from '../readers.ts';
+import { prefixOf } from '../prefixes/prefixes.ts';
+import { readerName } from '../readers.ts';
 import { boxOverheadBytes } from '../secret-box.ts';
 import type { SharingState } from '../state.ts';
-import {
-  currentSecrets,
-  type Job,
-  type Listing,
-  listingsOf,
-  needsRepair,
-  secretNamed,
-} from '../state.ts';
-import { describeDeals, enqueue, fail } from './queue.ts';
+import { type Job, needsRepair } from '../state.ts';
+import { enqueue, fail } from './queue.ts';
 
 const rule = rulesOver<SharingState>();
 
@@ -39,6 +33,7 @@ const dealFields = {
   needsApproval: v.boolean(),
   ciphertext: anyBytes,
   commitment: bytes(pointBytes),
+  origin,
 };
 
 type DealRequest = v.InferOutput<v.StrictObjectSchema<typeof dealFields, undefined>> & {
@@ -53,9 +48,10 @@ const dealRequested = rule(
   { ...dealFields, replaces: v.optional(count) },
   {
     from: ['dealer', 'user'],
+    allowance: 'deal',
+    isForDealers: true,
     maxBytes: maxSecretBytes + 64 * 1024,
     check: (state, deal, sender) => checkDeals(state, [deal], sender),
-    describe: ({ name }) => `asked to deal ${quoted(name)}`,
     evolve: (state, deal, at) => queueDeals(state, [deal], at),
   },
 );
@@ -66,10 +62,31 @@ const dealsRequested = rule(
   { deals: v.pipe(listOf(v.strictObject(dealFields), maxBatch), v.minLength(1)) },
   {
     from: ['dealer', 'user'],
-    since: 2,
+    allowance: 'deal',
+    needs: 'batches',
+    isForDealers: true,
     maxBytes: 2 * maxBatchDealBytes,
     check: (state, { deals }, sender) => checkDeals(state, deals, sender),
-    describe: ({ deals }) => `asked to deal ${describeDeals(deals)}`,
+    evolve: (state, { deals }, at) => queueDeals(state, deals, at),
+  },
+);
+
+/** A whole file of secrets, new ones and replacements, in one round. So all are stored, or none. */
+const imported = rule(
+  'deals.imported',
+  {
+    deals: v.pipe(
+      listOf(v.strictObject({ ...dealFields, replaces: v.optional(count) }), maxImported),
+      v.minLength(1),
+    ),
+  },
+  {
+    from: ['dealer', 'user'],
+    allowance: 'deal',
+    needs: 'imports',
+    isForDealers: true,
+    maxBytes: maxImportBytes,
+    check: (state, { deals }, sender) => checkDeals(state, deals, sender),
     evolve: (state, { deals }, at) => queueDeals(state, deals, at),
   },
 );
@@ -78,7 +95,7 @@ const dealsRequested = rule(
 export function dealsIn(event: { type: string } | undefined): readonly DealRequest[] {
   if (!event?.type.startsWith('deal')) return [];
   const one = dealRequested.parse(event);
-  return one ? [one] : (dealsRequested.parse(event)?.deals ?? []);
+  return one ? [one] : ((dealsRequested.parse(event) ?? imported.parse(event))?.deals ?? []);
 }
 
 export function ciphertextsIn(record: Uint8Array): Uint8Array[] {
@@ -103,11 +120,15 @@ function checkDeals(
 
 function queueDeals(state: SharingState, requests: readonly DealRequest[], at: EventContext) {
   const deals = requests.map(
-    ({ name, readers, needsApproval, replaces, ciphertext, commitment }, k) => {
+    ({ name, readers, needsApproval, replaces, ciphertext, commitment, origin }, k) => {
+      // Under a prefix it takes the present revision's place at the commit, with no approval.
+      const prefix = prefixOf(state, name)?.name;
       const place = {
+        prefix,
+        origin,
         id: idOf(at.position, k),
-        offset: at.offset,
-        replaces,
+        ciphertext: at.crypto.hash('sha256', ciphertext),
+        replaces: prefix === undefined ? replaces : undefined,
         dealer: at.sender.name,
       };
       const size = ciphertext.length - boxOverheadBytes;
@@ -123,17 +144,14 @@ const dealCancelled = rule(
   { job: count },
   {
     from: ['dealer', 'user'],
+    allowance: 'deal',
     check: (state, { job }, sender) =>
       checkRoleInDeal(state, sender) ??
       (pendingDeal(state, sender.name)?.id === job ? undefined : late('it is over')),
-    describe: () => 'cancelled its deal',
-    evolve: (state, _, at) =>
-      fail(
-        state,
-        required(pendingDeal(state, at.sender.name), 'the deal'),
-        'the dealer cancelled it',
-        at,
-      ),
+    evolve(state, _, at) {
+      const job = required(pendingDeal(state, at.sender.name), 'the deal');
+      return fail(state, job, { kind: 'cancelled' }, at);
+    },
   },
 );
 
@@ -142,6 +160,8 @@ const renewalRequested = rule(
   { epoch: count },
   {
     from: ['dealer', 'client', 'dashboard', 'operator'],
+    allowance: 'other',
+    charge: answeredByAll,
     check({ sharing, drills }, { epoch }, { role, name }) {
       if (role === 'dashboard' && !drills) return refused('this deployment allows no drills');
       if (role === 'client' && !sharing.seats.has(name)) return late(`${name} has no seat`);
@@ -149,7 +169,6 @@ const renewalRequested = rule(
       const queued = sharing.jobs.some(({ task }) => task.kind === 'renew');
       return queued ? late('a renewal is already under way') : undefined;
     },
-    describe: () => 'asked for a renewal',
     evolve: (state, _, at) => enqueue(state, at.sender.name, { kind: 'renew' }, at),
   },
 );
@@ -159,12 +178,13 @@ const repairRequested = rule(
   {},
   {
     from: ['client'],
+    allowance: 'other',
+    charge: answeredByAll,
     check(state, _, sender) {
       const seat = state.sharing.seats.get(sender.name);
       if (!seat || !needsRepair(state, seat)) return late(`${sender.name} needs no repair`);
       return checkIdle(state, sender);
     },
-    describe: () => 'asked to be repaired',
     evolve: (state, _, at) => enqueue(state, at.sender.name, { kind: 'repair' }, at),
   },
 );
@@ -172,6 +192,7 @@ const repairRequested = rule(
 export const requestRules = [
   dealRequested,
   dealsRequested,
+  imported,
   dealCancelled,
   renewalRequested,
   repairRequested,
@@ -181,52 +202,8 @@ export function pendingDeal({ sharing }: SharingState, dealer: string): Job | un
   return sharing.jobs.find(({ task, requester }) => task.kind === 'deal' && requester === dealer);
 }
 
-/** `ahead` is how many other new secrets come before it in its round. */
-export function checkDeal(
-  state: SharingState,
-  dealer: Member,
-  { name, readers, replaces }: Pick<Listing, 'name' | 'readers' | 'replaces'>,
-  ahead = 0,
-): string | undefined {
-  return (
-    checkDealer(state, dealer, replaces, ahead) ??
-    checkSecretName(name) ??
-    checkReaders(state, readers) ??
-    checkPlace(state, dealer, name, replaces, ahead)
-  );
-}
-
-export function checkPlace(
-  state: SharingState,
-  dealer: Member,
-  name: string,
-  replaces: number | undefined,
-  ahead: number,
-): string | undefined {
-  // Several members may deal, so a name is taken from when it is asked for.
-  const queued = state.sharing.jobs.flatMap(({ task, requester }) =>
-    // At level 1, the dealer's own second request is late rather than wrong.
-    state.level < 2 && requester === dealer.name ? [] : listingsOf(task),
-  );
-  if (queued.some((listing) => listing.name === name)) {
-    return `${quoted(name)} is being dealt or made just now`;
-  }
-
-  const existing = secretNamed(state, name);
-  if (existing?.key) return `there is a key named ${quoted(name)}`;
-  if (replaces !== undefined) {
-    return existing?.id === replaces ? undefined : `${quoted(name)} is not the secret to replace`;
-  }
-  if (existing) return `${quoted(name)} already exists; pass --replace to overwrite it`;
-  const coming = ahead + queued.length;
-  const full =
-    state.sharing.secrets.size + coming >= maxSecrets &&
-    currentSecrets(state).length + coming >= maxSecrets;
-  return full ? `a deployment holds at most ${maxSecrets} secrets` : undefined;
-}
-
 /** One deal or repair each bounds the queue, and nobody can crowd out the rest. */
-function checkIdle({ sharing }: SharingState, { name }: Member): Refusal | undefined {
+export function checkIdle({ sharing }: SharingState, { name }: Member): Refusal | undefined {
   const busy = sharing.jobs.some(
     ({ requester, task }) => requester === name && (task.kind === 'deal' || task.kind === 'repair'),
   );

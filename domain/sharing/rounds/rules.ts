@@ -4,19 +4,21 @@ import * as v from 'valibot';
 import { sameBytes } from '../../bytes.ts';
 import { hybridSeedBytes, isHybridKey } from '../../crypto/hybrid.ts';
 import { required } from '../../errors.ts';
-import { actorName, anyBytes, bytes, hash, listOf } from '../../log/fields.ts';
+import { actorName, anyBytes, bytes, count, hash, listOf } from '../../log/fields.ts';
+import { allows } from '../../log/level.ts';
 import { isFreshKey, type Member } from '../../log/roster.ts';
-import type { EventOf } from '../../log/rule.ts';
+import type { Charge, EventOf } from '../../log/rule.ts';
 import { late, type Refusal, refused, rulesOver } from '../../log/rule.ts';
 import { withEntry } from '../../maps.ts';
-import { listed } from '../../text.ts';
-import { faultBudget, maxClients, votesNeeded } from '../committee.ts';
+import { faultBudget, maxClients, quorum, votesNeeded } from '../committee.ts';
 import { checkRoleInDeal } from '../dealers.ts';
 import type { SharingState } from '../state.ts';
 import { type Attempt, isCreating, type Phase, withSeat, withSharing } from '../state.ts';
 import { commitAttempt } from './commit.ts';
-import { blame, describeTask, fail, nextPhase, rerun, runningJob, takesPart } from './queue.ts';
-import { hasSealedSize, judge, takeContribution } from './transcript.ts';
+import { hasSliceLeft, slicesFrom, takeContribution, takeSlice } from './contributions.ts';
+import { isPresent } from './plan.ts';
+import { blame, fail, nextPhase, rerun, runningJob, takesPart } from './queue.ts';
+import { hasSealedSize, judge } from './transcript.ts';
 
 const rule = rulesOver<SharingState>();
 
@@ -25,14 +27,15 @@ const joined = rule(
   { transcript: hash, keys: listOf(anyBytes, maxClients) },
   {
     from: ['client'],
+    allowance: 'answer',
+    charge: chargeDealer,
     maxBytes: 128 * 1024,
     check: (state, event, sender) => checkTurn(state, event, sender, 'join'),
-    describe: (_, state) => `joined ${roundIn(state)}`,
     evolve(state, { keys }, at) {
       const { name } = at.sender;
       const before = attemptIn(state);
       if (keys.length !== before.contributors.length || !keys.every(isHybridKey)) {
-        return blame(state, name, 'it did not publish one good key for each contributor', at);
+        return blame(state, name, { kind: 'bad-keys' }, at);
       }
 
       let attempt = { ...heard(before, name), keys: withEntry(before.keys, name, keys) };
@@ -44,22 +47,48 @@ const joined = rule(
   },
 );
 
+/** A slice of a contribution's commitments, sent ahead. The contributor is still awaited. */
+const contributing = rule(
+  'round.contributing',
+  { transcript: hash, slice: count, commitments: anyBytes },
+  {
+    from: ['client'],
+    allowance: 'answer',
+    needs: 'slices',
+    check(state, event, sender) {
+      const refusal = checkTurn(state, event, sender, 'contribute');
+      if (refusal) return refusal;
+      const [attempt, { name }] = [attemptIn(state), sender];
+      const isNext =
+        event.slice === slicesFrom(attempt, name).length && hasSliceLeft(attempt, name);
+      return isNext ? undefined : refused(`the round is not waiting for that slice from ${name}`);
+    },
+    evolve(state, { commitments }, at) {
+      const { name } = at.sender;
+      const taken = takeSlice(at.crypto, state, name, commitments);
+      if ('kind' in taken) return blame(state, name, taken, at);
+      return withSharing(state, { attempt: { ...attemptIn(state), ...taken } });
+    },
+  },
+);
+
 const contributed = rule(
   'round.contributed',
   { transcript: hash, commitments: anyBytes, sealed: listOf(anyBytes, maxClients) },
   {
     from: ['dealer', 'client', 'user'],
+    allowance: 'answer',
+    isForDealers: true,
+    charge: chargeDealer,
     check: (state, event, sender) =>
       checkRoleInDeal(state, sender) ?? checkTurn(state, event, sender, 'contribute'),
-    describe: (_, state) => `contributed to ${roundIn(state)}`,
     evolve(state, { commitments, sealed }, at) {
       const { name } = at.sender;
       const before = attemptIn(state);
-      const combined = takeContribution(at.crypto, state, name, { commitments, sealed });
-      if (typeof combined === 'string') return blame(state, name, combined, at);
+      const taken = takeContribution(at.crypto, state, name, { commitments, sealed });
+      if ('kind' in taken) return blame(state, name, taken, at);
 
-      const contributions = withEntry(before.contributions, name, { commitments, sealed });
-      let attempt = { ...heard(before, name), contributions, combined };
+      let attempt = { ...heard(before, name), ...taken };
       if (attempt.awaited.length === 0) {
         const phase = attempt.repairTarget ? 'blind' : 'acknowledge';
         attempt = nextPhase(attempt, phase, attempt.recipients.keys(), at);
@@ -74,14 +103,14 @@ const blinded = rule(
   { transcript: hash, sealed: anyBytes },
   {
     from: ['client'],
+    allowance: 'answer',
     maxBytes: 2 * 2 ** 20,
     check: (state, event, sender) => checkTurn(state, event, sender, 'blind'),
-    describe: (_, state) => `sent its blinded shares in ${roundIn(state)}`,
     evolve(state, { sealed }, at) {
       const { name } = at.sender;
       const before = attemptIn(state);
       if (!hasSealedSize(before, sealed)) {
-        return blame(state, name, 'it did not send one blinded share for each secret', at);
+        return blame(state, name, { kind: 'badly-blinded' }, at);
       }
 
       let attempt = { ...heard(before, name), blinded: withEntry(before.blinded, name, sealed) };
@@ -99,9 +128,10 @@ const acknowledged = rule(
   { transcript: hash, nextKey: v.optional(bytes(32)) },
   {
     from: ['client'],
+    allowance: 'answer',
+    charge: chargeDealer,
     check: (state, event, sender) =>
       checkTurn(state, event, sender, 'acknowledge') ?? checkNextKey(state, event.nextKey),
-    describe: (_, state) => `stored its new shares and acknowledged ${roundIn(state)}`,
     evolve(state, { nextKey }, at) {
       const { name } = at.sender;
       const before = attemptIn(state);
@@ -118,12 +148,12 @@ const complained = rule(
   { transcript: hash, against: actorName, seed: bytes(hybridSeedBytes) },
   {
     from: ['client'],
+    allowance: 'answer',
     check(state, event, sender) {
       const refusal = checkTurn(state, event, sender, 'blind', 'acknowledge');
       if (refusal || attemptIn(state).contributors.includes(event.against)) return refusal;
       return refused(`${event.against} contributed nothing`);
     },
-    describe: ({ against }, state) => `complained of ${against} in ${roundIn(state)}`,
     evolve(state, { against, seed }, at) {
       const pair = { from: against, to: at.sender.name };
       const { liar, fault } = judge(at.crypto, attemptIn(state), pair, seed);
@@ -138,26 +168,43 @@ const timedOut = rule(
   { transcript: hash },
   {
     from: ['client'],
+    allowance: 'answer',
     check(state, event, { name }) {
       if (!isCurrent(state, event)) return phaseOver;
       if (!state.sharing.seats.has(name)) return refused(`${name} is not in the committee`);
       return attemptIn(state).votes.includes(name) ? late(`${name} has voted`) : undefined;
     },
-    describe: (_, state) => `voted to stop waiting for ${listed(attemptIn(state).awaited)}`,
     evolve(state, _, at) {
       const attempt = attemptIn(state);
       const votes = [...attempt.votes, at.sender.name];
-      if (votes.length <= faultBudget(state.sharing.seats.size, state.sharing.threshold)) {
-        return withSharing(state, { attempt: { ...attempt, votes } });
-      }
-
       const silent = attempt.awaited;
+      const ruling = rulingOn(state, silent, votes.length);
+      if (ruling === 'wait') return withSharing(state, { attempt: { ...attempt, votes } });
+      if (ruling === 'fail')
+        return fail(state, runningJob(state), { kind: 'silent', clients: silent }, at);
+
       const marked = silent.reduce((next, name) => withSeat(next, name, { away: true }), state);
       const without = [...runningJob(state).without, ...silent];
-      return rerun(marked, `${listed(silent)} did not answer in time`, at, { without });
+      return rerun(marked, { kind: 'silent', clients: silent }, at, { without });
     },
   },
 );
+
+/**
+ * From level 3 it takes t votes to go on without a client. Otherwise t - 1 clients could renew with
+ * fewer than t honest ones, and take the secrets with them. Where fewer than t are there to vote,
+ * the job cannot succeed anyway, so it fails and nobody is marked as away.
+ */
+function rulingOn(state: SharingState, silent: readonly string[], votes: number) {
+  const { seats, threshold } = state.sharing;
+  if (votes <= faultBudget(seats.size, threshold)) return 'wait';
+  const needsAll = quorum(seats.size, threshold) === seats.size;
+  if (!allows(state, 't-votes') || needsAll || votes >= threshold) return 'leave-out';
+  const voters = [...seats.keys()].filter(
+    (name) => isPresent(state, name) && !silent.includes(name),
+  );
+  return voters.length < threshold ? 'fail' : 'wait';
+}
 
 /** For a client that restarted, and so lost the attempt's keys, or that found a share damaged. */
 const withdrawn = rule(
@@ -165,18 +212,18 @@ const withdrawn = rule(
   { transcript: hash },
   {
     from: ['client'],
+    allowance: 'answer',
     check(state, event, { name }) {
       if (!isCurrent(state, event)) return phaseOver;
       return takesPart(attemptIn(state), name) ? undefined : refused(`${name} has no part in it`);
     },
-    describe: (_, state) => `withdrew from ${roundIn(state)}`,
     evolve(state, _, at) {
       const { name } = at.sender;
       const { excused, without } = runningJob(state);
       const change = excused.includes(name)
         ? { without: [...without, name] }
         : { excused: [...excused, name] };
-      return rerun(state, `${name} withdrew`, at, change);
+      return rerun(state, { kind: 'withdrew', actor: name }, at, change);
     },
   },
 );
@@ -187,7 +234,8 @@ const declined = rule(
   { transcript: hash },
   {
     from: ['client'],
-    since: 2,
+    allowance: 'answer',
+    needs: 'muting',
     check(state, event, { name }) {
       if (!isCurrent(state, event)) return phaseOver;
       const { kind, phase, declined } = attemptIn(state);
@@ -195,7 +243,6 @@ const declined = rule(
       if (phase !== 'join' || !isRationed(kind)) return refused('this round cannot be declined');
       return declined.includes(name) ? late(`${name} has declined`) : undefined;
     },
-    describe: (_, state) => `declined ${roundIn(state)}`,
     evolve(state, _, at) {
       const attempt = attemptIn(state);
       const declined = [...attempt.declined, at.sender.name];
@@ -203,8 +250,7 @@ const declined = rule(
         return withSharing(state, { attempt: { ...attempt, declined } });
       }
       const job = runningJob(state);
-      const why = `${job.requester} has asked for too many rounds. Try again in a minute`;
-      return fail(state, job, why, at);
+      return fail(state, job, { kind: 'rationed', actor: job.requester }, at);
     },
   },
 );
@@ -216,6 +262,7 @@ export function isRationed(kind: Attempt['kind']): boolean {
 
 export const roundRules = [
   joined,
+  contributing,
   contributed,
   blinded,
   acknowledged,
@@ -229,12 +276,14 @@ export type RoundEvent = EventOf<(typeof roundRules)[number]>;
 
 const phaseOver = late('that phase of the round is over');
 
-function attemptIn(state: SharingState): Attempt {
+export function attemptIn(state: SharingState): Attempt {
   return required(state.sharing.attempt, 'the attempt');
 }
 
-function roundIn(state: SharingState): string {
-  return `the round to ${describeTask(runningJob(state))}`;
+/** Deals are not rationed, and one that fails uses up no room, so its round is part of its cost. */
+function chargeDealer(state: SharingState): Charge | undefined {
+  const { task, requester } = runningJob(state);
+  return task.kind === 'deal' ? { allowance: 'deal', payer: requester } : undefined;
 }
 
 function heard(attempt: Attempt, name: string): Attempt {

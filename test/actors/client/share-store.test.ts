@@ -1,7 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { decodeHeld, ShareStore } from '../../../actors/client/share-store.ts';
-import { folderDisk } from '../../../actors/runtime/disk.ts';
+import { folderDisk } from '../../../actors/runtime/storage/disk.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { randomShare } from '../../../domain/sharing/polynomial.ts';
 import { seededRandom } from '../../support/random.ts';

@@ -24,7 +24,10 @@ export function launchBrowser() {
   return chromium.launch({ executablePath: chromiumPath, args });
 }
 
-/** `page.complaints` collects script errors and policy violations, and `page.requests` addresses. */
+/**
+ * `browser` may be one of its contexts, whose pages share their storage. `page.complaints` collects
+ * script errors and policy violations, and `page.requests` addresses.
+ */
 export async function openPage(browser, url, options = {}) {
   const page = await browser.newPage({ viewport: { width: 1440, height: 900 }, ...options });
   page.complaints = [];
@@ -44,4 +47,27 @@ export const hostileName = '</script><!--<img src=x onerror="throw 1">&amp;';
 export async function replayTo(page, position) {
   await page.getByRole('slider').fill(String(position));
   await page.getByText(`At event ${position.toLocaleString('en')},`).waitFor();
+}
+
+export async function openView(page, name) {
+  const link = page.getByRole('navigation').getByRole('link', { name });
+  await link.click();
+  await link.and(page.locator('[aria-current]')).waitFor();
+}
+
+/** Gives a way to get every text that `selector` has matched since, however briefly. */
+export async function recordTexts(page, selector) {
+  const seen = await page.evaluateHandle((selector) => {
+    const texts = new Set();
+    new MutationObserver(() => {
+      for (const element of document.querySelectorAll(selector)) texts.add(element.textContent);
+    }).observe(document.body, {
+      subtree: true,
+      attributes: true,
+      characterData: true,
+      childList: true,
+    });
+    return texts;
+  }, selector);
+  return () => seen.evaluate((texts) => [...texts]);
 }

@@ -14,7 +14,7 @@ import { hostileName } from './browser.ts';
 const three = ['client-1', 'client-2', 'client-3'];
 
 /**
- * A log with two keys and five requests for certificates: one that no client did its part in, one
+ * A log with three keys and five requests for certificates: one that no client did its part in, one
  * with a single part that is then closed, one issued, one refused, and one left open with two parts.
  */
 export async function keyedLog() {
@@ -23,6 +23,7 @@ export async function keyedLog() {
     const policy = { certificates: 'user', principals: ['deploy'], maxValidityMs: 3_600_000 };
     await newKey(sim, 'backups', 'age');
     await newKey(sim, 'staff-ca', 'ssh-ca', { policy });
+    await newKey(sim, 'disk', 'tang');
     await assertDecrypts(sim, 'backups');
 
     const before = Math.floor(sim.time.now / 1000) + 600;
@@ -39,7 +40,8 @@ export async function keyedLog() {
     const { actor } = sim.machine('user-1');
     const fields = { requestKey: sim.dice.bytes(32), commitment: sim.dice.bytes(32), points: 1 };
     const key = secretNamed(sim.state, 'backups').id;
-    await actor.write({ type: 'use.requested', key, ...fields, finished }, actor.stopping);
+    const details = { format: 'none' };
+    await actor.write({ type: 'use.requested', key, ...fields, details, finished }, actor.stopping);
 
     await assertSigns(sim, 'staff-ca', request({ subject: hostileName }));
     await useKey(sim, 'staff-ca', request({ principals: ['root'] })).catch(() => {});

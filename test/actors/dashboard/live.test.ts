@@ -7,12 +7,16 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { startDeployment } from '../../support/deployment.ts';
 import { eventually } from '../../support/eventually.ts';
+import { echoServer, portOf } from '../../support/sockets.ts';
+import { startTunnel } from '../../support/tunnels.ts';
 import {
   chromiumPath,
   hostileName,
   inBrowser,
   launchBrowser,
   openPage,
+  openView,
+  recordTexts,
   replayTo,
 } from './browser.ts';
 
@@ -38,23 +42,39 @@ test.after(async () => {
 
 inBrowser('an empty deployment says how safe it is, and what to do next', async () => {
   await sees('All 4 clients are valid: 2 more clients can be lost.');
-  await sees('hushbus put db-key');
   assert.is(await page.locator('.card').count(), 4);
+  await openView(page, 'Secrets');
+  await sees('hushbus put db-key');
+  await openView(page, 'Overview');
+  assert.is(
+    (await deployment.ok(['dashboard'])).text.trim(),
+    (await deployment.status()).dashboardUrl,
+  );
+});
 
+inBrowser('an error goes by itself, and at once when the reader moves on', async () => {
+  await page.getByLabel('Corrupt client-1').click();
+  await page.getByRole('alert').waitFor();
+  await openView(page, 'Members');
+  assert.is(await page.getByRole('alert').count(), 0);
+
+  await openView(page, 'Overview');
   await page.getByLabel('Corrupt client-1').click();
   await sees(/has no share to damage yet/, page.getByRole('alert'));
-  await page.getByText('Dismiss').click();
+  await page.getByRole('alert').waitFor({ state: 'detached' });
 });
 
 inBrowser('a secret named with HTML shows as that text, with who recovered it', async () => {
   await deployment.ok(['put', hostileName], { input: randomBytes(2048) });
   await deployment.ok(['get', hostileName]);
 
+  await openView(page, 'Secrets');
   const row = page.locator('#secrets tbody tr');
   await sees(/^user-1, /, row);
   assert.is(await row.locator('th').textContent(), hostileName);
   assert.match(await row.textContent(), '2 KiB');
   assert.is(await page.locator('img').count(), 0);
+  await openView(page, 'Overview');
 });
 
 inBrowser('"Corrupt" turns the card bad, and the repair is seen step by step', async () => {
@@ -92,7 +112,7 @@ inBrowser(
 );
 
 inBrowser('the slider replays the whole page, and nothing can be asked of the past', async () => {
-  await page.getByLabel('Kind').selectOption('Problems');
+  await page.getByLabel('Kind').selectOption({ label: 'Problems' });
   await eventually(async () => (await page.locator('.event').count()) === 1);
   await page.locator('.event', { hasText: 'client-2 found' }).getByRole('button').click();
 
@@ -104,11 +124,11 @@ inBrowser('the slider replays the whole page, and nothing can be asked of the pa
   await page.getByRole('slider').press('ArrowLeft');
   await sees('Drill under way', card('client-2'));
   await replayTo(page, 1);
-  await sees('No secret has been dealt');
+  await sees('no share yet');
 
   await page.getByText('Go live').click();
   await sees('Now, in round 1');
-  await page.getByLabel('Kind').selectOption('All kinds');
+  await page.getByLabel('Kind').selectOption({ label: 'All kinds' });
 });
 
 inBrowser('the timeline is filtered by actor and by kind', async () => {
@@ -120,28 +140,44 @@ inBrowser('the timeline is filtered by actor and by kind', async () => {
     'dashboard asked client-2 to damage its shares',
   ]);
 
-  await page.getByLabel('Kind').selectOption('Cascade');
+  await page.getByLabel('Kind').selectOption({ label: 'Cascade' });
   await sees('No such event');
 });
 
-inBrowser('a proposal shows its approvals as they come', async () => {
-  const id = (await deployment.ok(['delete', hostileName, '--propose'])).text.trim();
-  const proposal = card(`Proposal ${id}`);
-  await sees('0 of 2 approvals', proposal);
-  await deployment.ok(['approve', id, '--as', 'client-3', '--yes']);
-  await sees('Approved for client-3', proposal);
-});
+inBrowser(
+  'the command on a proposal works as shown, with every operator’s key at hand',
+  async () => {
+    const id = (await deployment.ok(['delete', hostileName, '--propose'])).text.trim();
+    const proposal = card(`Proposal ${id}`);
+    await sees('0 of 2 approvals', proposal);
+    await proposal.getByRole('combobox').selectOption('client-3');
+    await sees('--as client-3', proposal);
+    await deployment.ok((await proposal.locator('code').textContent()).split(' ').slice(1));
+    await sees('Approved for client-3', proposal);
+    await sees(`hushbus approve ${id} --as client-1`, proposal);
+  },
+);
 
 inBrowser('a group shows its members, and a proposal says what joining it gives', async () => {
   await deployment.ok(['group', 'ops', '--add', 'client-1']);
   await deployment.ok(['readers', hostileName, '--add', '@ops']);
+  await openView(page, 'Members');
   await sees('client-1', page.locator('#groups').getByRole('row', { name: '@ops' }));
   await deployment.ok(['group', 'ops', '--add', 'user-1', '--propose']);
-  await sees('Add user-1 to the group @ops, which reads 1 secret.', page.locator('#approvals'));
+  await openView(page, 'Overview');
+  await sees('Add user-1 to the group @ops, which reads 1 secret.', page.locator('#attention'));
 });
 
 inBrowser('a handshake is a ladder of its flights, with what was negotiated', async () => {
+  const echo = `127.0.0.1:${await portOf(echoServer())}`;
+  const listen = ['listen', 'bus:echo', '--as', 'client-1', '--to', echo];
+  const { running } = await startTunnel(listen, deployment.spawn);
+  await deployment.ok(['channel', 'connect', 'bus:echo', '--peer', 'client-1'], { input: 'hello' });
+  await running.stop();
+
+  await openView(page, 'Traffic');
   const ladder = page.locator('.ladder', { hasText: 'Established' }).first();
+  await ladder.waitFor();
   const flights = await ladder.locator('.flight').allTextContents();
   assert.match(flights[0], /^From user-1: +ClientHello/);
   assert.match(flights[1], /^From client-\d: +ServerHello/);
@@ -161,6 +197,37 @@ inBrowser('the cascade shows its mixes, its anonymity set and three plots', asyn
   await sees(/\d channels?/, page.getByLabel('The chain of mixes'));
   await eventually(async () => (await page.locator('.plot canvas').count()) === 3);
 });
+
+inBrowser(
+  'nothing turns red while the clients prove their shares of a key after a renewal',
+  async () => {
+    await deployment.ok(['key', 'new', 'files', '--for', 'age']);
+    await openView(page, 'Keys');
+    await sees('4 of 4 shares proved');
+    const red = await recordTexts(page, '.views .bad');
+    await deployment.renew();
+    await sees('Now, in round 2');
+    await sees('4 of 4 shares proved');
+    assert.equal(await red(), []);
+    await openView(page, 'Overview');
+  },
+);
+
+inBrowser(
+  'a dashboard that hangs leaves a page that says it is stale, and knows nothing',
+  async () => {
+    const { processes } = await deployment.status();
+    process.kill(processes.dashboard, 'SIGSTOP');
+    try {
+      await sees('This page is stale');
+      assert.equal(await page.locator('.card .badge').allTextContents(), Array(4).fill('Unknown'));
+      assert.is(await page.getByText(/^Live$|clients are valid/).count(), 0);
+    } finally {
+      process.kill(processes.dashboard, 'SIGCONT');
+    }
+    await sees('All 4 clients are valid');
+  },
+);
 
 inBrowser('a client that hangs shows as offline, though the log does not say so', async () => {
   const { processes } = await deployment.status();
@@ -187,13 +254,13 @@ inBrowser('nothing overflows a phone, loads from elsewhere or breaks the policy'
 
 inBrowser('the page says when it is disconnected, and comes back by itself', async () => {
   await deployment.down();
-  await sees('The dashboard actor does not answer.');
+  await sees('The dashboard does not answer.');
   assert.ok(await page.getByLabel('Corrupt client-1').isDisabled());
 
   const config = join(deployment.dir, 'hushbus.toml');
   writeFileSync(config, readFileSync(config, 'utf8').replace('drills = true', 'drills = false'));
   await deployment.up('--except', 'mix-1');
-  await sees('Now, in round 1');
+  await sees('Now, in round 2');
   assert.is(await page.getByText('Corrupt', { exact: true }).count(), 0);
 });
 
@@ -203,7 +270,7 @@ inBrowser('a page whose dashboard has moved says where to find it', async () => 
   other.listen(new URL(page.url()).port, '127.0.0.1');
   try {
     await sees('The dashboard turned this page away.');
-    assert.match(await page.getByRole('alert').textContent(), 'hushbus status');
+    assert.match(await page.getByRole('alert').textContent(), 'hushbus dashboard');
   } finally {
     other.close().closeAllConnections();
   }

@@ -4,10 +4,13 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
+import { Report } from '../../../actors/dashboard/report.ts';
+import { native } from '../../../domain/crypto/native.ts';
+import { Audit } from '../../../domain/report/audit.ts';
 import { assertOneLine, hushbus } from '../../support/deployment.ts';
 import { scratchFolder } from '../../support/scratch.ts';
 import { exportOf } from '../../support/scripted-log.ts';
-import { hostileName, inBrowser, launchBrowser, openPage, replayTo } from './browser.ts';
+import { hostileName, inBrowser, launchBrowser, openPage, openView, replayTo } from './browser.ts';
 import { eventfulLog } from './eventful-log.ts';
 
 const folder = scratchFolder();
@@ -36,20 +39,24 @@ inBrowser('a report has the verdict on top, keeps names as text, and loads nothi
   assert.is(status, 0);
   assert.match(await verdictOn(page), `Clean: ${clean} events`);
   assert.match(text, await verdictOn(page));
-  assert.equal(await page.locator('tbody th').allTextContents(), [hostileName, '__proto__']);
-  assert.is(await page.locator('img').count(), 0);
   assert.is(await page.getByText('Corrupt').count(), 0);
 
   const newcomer = page.getByRole('article', { name: 'client-6', exact: true });
   assert.match(await newcomer.textContent(), 'joined later');
-  assert.equal([page.requests, page.complaints], [[page.url()], []]);
+
+  await openView(page, 'Secrets');
+  assert.equal(await page.locator('tbody th').allTextContents(), ['__proto__', hostileName]);
+  await page.getByRole('link', { name: hostileName }).click();
+  await page.getByRole('heading', { name: hostileName }).waitFor();
+  assert.is(await page.locator('img').count(), 0);
+  assert.equal([page.requests, page.complaints], [[pathToFileURL(reportFile).href], []]);
 });
 
 inBrowser('blame and refusals stand out, and the slider goes back through the file', async () => {
   const { page, text } = await report(cleanLog);
   const refused = Number(/(\d+) records refused/.exec(text)[1]);
   const problems = (refused + 1).toLocaleString('en');
-  await page.getByLabel('Kind').selectOption('Problems');
+  await page.getByLabel('Kind').selectOption({ label: 'Problems' });
   await page.getByText(`1 to 50 of ${problems}`).waitFor();
   const badges = await page.locator('.events .badge').allTextContents();
   assert.equal([...new Set(badges)].sort(), ['Blame', 'Refused']);
@@ -64,6 +71,7 @@ inBrowser('blame and refusals stand out, and the slider goes back through the fi
     .waitFor();
 
   await replayTo(page, 100);
+  await openView(page, 'Secrets');
   assert.equal(await page.locator('tbody th').allTextContents(), [hostileName]);
   assert.equal(page.complaints, []);
 });
@@ -81,10 +89,30 @@ inBrowser('an alarm is in the verdict, above the views and in the timeline', asy
 inBrowser('a damaged log, and a file that is no log, each get a report that says so', async () => {
   const damaged = await report(exportOf(records.slice(0, clean).toSpliced(20, 1)));
   assert.match(await verdictOn(damaged.page), /^DAMAGED\. The first bad event is 2\d/);
+  const [first] = /\d+/.exec(await verdictOn(damaged.page));
+  await damaged.page.getByText(`At event ${first},`).waitFor();
+  assert.is(await damaged.page.locator('.event button').first().textContent(), first);
+  await damaged.page.getByText('To the end').click();
+  await damaged.page.getByText(`At event ${(clean - 1).toLocaleString('en')},`).waitFor();
+  assert.match(await damaged.page.locator('.safety').textContent(), /^The log is damaged from/);
+  assert.is(await damaged.page.locator('.overview.good, .card.good').count(), 0);
 
   const none = await report('no log');
   assert.match(await verdictOn(none.page), /does not start as a hushbus log does/);
   assert.equal([damaged.status, none.status, none.page.complaints], [1, 1, []]);
+});
+
+inBrowser('a report that lacks some events says so, and can be replayed into the gap', async () => {
+  const [audit, made] = [new Audit(native), new Report()];
+  for (const record of records.slice(0, 30)) {
+    const entry = audit.take(record);
+    if (entry.position <= 10 || entry.position > 25) made.add(entry, audit.state);
+  }
+  writeFileSync(reportFile, made.html({ clean: true, headline: 'Clean.', notes: [] }));
+  const page = await openPage(browser, `${pathToFileURL(reportFile).href}#at=15`);
+  await page.getByText('At event 10,').waitFor();
+  await page.goto(`${pathToFileURL(reportFile).href}#view=members&item=user-1`);
+  await page.getByText('The events up to 25 are not here.').waitFor();
 });
 
 inBrowser('the verdict can be read without JavaScript', async () => {

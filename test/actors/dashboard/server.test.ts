@@ -13,6 +13,7 @@ import { call } from '../../../actors/host/control/client.ts';
 import { Folder } from '../../../config/folder.ts';
 import { deploymentAt } from '../../support/deployment.ts';
 import { eventually } from '../../support/eventually.ts';
+import { filesHolding } from '../../support/scratch.ts';
 
 const deployment = deploymentAt();
 const folder = new Folder(deployment.dir);
@@ -169,9 +170,7 @@ test('the timeline is the same after a crash, after damage, and when made from n
 
 test('the token is in no file but its own, and in no diagnostics', () => {
   const token = url.searchParams.get('token');
-  const holders = readdirSync(folder.root, { recursive: true })
-    .map((name) => join(folder.root, name))
-    .filter((file) => statSync(file).isFile() && readFileSync(file).includes(token));
+  const holders = filesHolding(folder.root, token);
   assert.equal(holders, [join(folder.actor('dashboard'), 'address')]);
   assert.is(statSync(holders[0]).mode & 0o777, 0o600);
   assert.not.match(dashboard.stderr + deployment.supervisor.stderr, token);

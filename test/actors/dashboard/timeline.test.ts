@@ -7,6 +7,7 @@ import { Timeline } from '../../../actors/dashboard/timeline.ts';
 import { toHex } from '../../../domain/bytes.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { Replay } from '../../../domain/deployment/replay.ts';
+import { describeEntry } from '../../../domain/report/entries.ts';
 import { conditionOf } from '../../../domain/sharing/condition.ts';
 import { currentSecrets } from '../../../domain/sharing/state.ts';
 import { eventfulLog } from './eventful-log.ts';
@@ -61,7 +62,7 @@ test('at any event a page shows what the fold held there, whenever it was opened
   for (const { entry, state, view } of history.filter(worthChecking)) {
     const shown = await latecomer.momentAt(entry.position);
     assert.equal(shown, await follower.momentAt(entry.position));
-    assert.equal([shown.view, shown.frame.text], [sent(view), entry.describe()]);
+    assert.equal([shown.view, shown.frame.text], [sent(view), describeEntry(entry)]);
 
     assert.equal(
       Object.values(shown.view.clients).map(({ name, condition }) => [name, condition]),
@@ -78,10 +79,15 @@ test('a search of the timeline finds what a scan of the log does', async () => {
   const actors = fc.constantFrom(undefined, 'dealer', 'client-2', 'client-6', 'nobody');
   const positions = fc.integer({ min: 1, max: history.length });
   await fc.assert(
-    fc.asyncProperty(actors, positions, async (actor, upTo) => {
-      const { frames, total } = await latecomer.find((each) => each.actor === actor, upTo, 5);
+    fc.asyncProperty(actors, positions, fc.nat(1500), async (actor, upTo, far) => {
+      const skip = actor ? far % 8 : far;
+      const matches = (each) => each.actor === actor;
+      const { frames, total } = await latecomer.find(matches, upTo, 5, skip);
       const scanned = history.slice(0, upTo).filter(({ entry }) => entry.sender === actor);
-      const latest = scanned.slice(-5).map(({ entry }) => entry.position);
+      const latest = scanned
+        .slice(0, Math.max(0, scanned.length - skip))
+        .slice(-5)
+        .map(({ entry }) => entry.position);
       assert.equal(
         [frames.map(({ position }) => position).reverse(), total],
         [latest, scanned.length],

@@ -6,8 +6,8 @@ import { createServer } from 'node:net';
 import { dirname, join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { call, dial } from '../../../actors/host/control/client.ts';
-import { writeFrame } from '../../../actors/host/control/frames.ts';
+import { call, dialControl } from '../../../actors/host/control/client.ts';
+import { writeControlFrame } from '../../../actors/host/control/frames.ts';
 import { AlreadyRunningError, serveRequests } from '../../../actors/host/control/server.ts';
 import { sameBytes } from '../../../domain/bytes.ts';
 import { failureCodeOf, HushbusError } from '../../../domain/errors.ts';
@@ -51,10 +51,10 @@ test('errors cross with their kind; unknown handlers and oversized frames are na
   await rejects(call(target, 'renew', new Uint8Array(2 ** 25), patient), /over the limit/);
 });
 
-test("a failure's code crosses, and one from the first release is marked as having none", async () => {
+test("a failure's code crosses, and only an earlier release's words are read for one", async () => {
   const target = await serving({
     renew: () => Promise.reject(new HushbusError('in any words', 'failed', 'incomplete')),
-    verify: () => Promise.reject(new HushbusError('it is not complete')),
+    verify: () => Promise.reject(new HushbusError('there is no secret named "a"')),
   });
   const codeFrom = (to, request) => call(to, request, null, patient).catch(failureCodeOf);
   assert.is(await codeFrom(target, 'renew'), 'incomplete');
@@ -62,10 +62,14 @@ test("a failure's code crosses, and one from the first release is marked as havi
 
   const old = newTarget();
   const server = createServer((socket) => {
-    writeFrame(socket.resume(), { kind: 'error', message: 'no', usage: false });
+    writeControlFrame(socket.resume(), {
+      kind: 'error',
+      message: 'there is no secret named "a"',
+      usage: false,
+    });
   });
   await once(server.listen(old.socket), 'listening');
-  assert.is(await codeFrom(old, 'renew'), 'unknown');
+  assert.is(await codeFrom(old, 'renew'), 'no-secret');
   server.close();
 });
 
@@ -120,7 +124,7 @@ test('when the server stops, its handlers abort and callers are told', async () 
 test('junk closes its own connection and no other', async () => {
   const target = await serving({ status: echo });
   for (const junk of ['ffffffff', '00000001c1', '00000001c0', '00000000']) {
-    const socket = await dial(target.socket);
+    const socket = await dialControl(target.socket);
     socket.write(Buffer.from(junk, 'hex'));
     await once(socket.resume(), 'close');
   }

@@ -1,13 +1,13 @@
 // This build's mixes and users beside the first release's. TEST_FIRST_RELEASE is a built checkout.
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { firstRelease, loadFirstRelease } from '../../simulation/world/first-release.ts';
+import { firstRelease } from '../../simulation/world/releases.ts';
 import { memoryCascade } from '../../support/memory-cascade.ts';
 import { seededRandom } from '../../support/random.ts';
 
 const released = firstRelease && {
-  MixSessions: (await loadFirstRelease('actors/mix/mix.js')).Mix,
-  CascadeStreams: (await loadFirstRelease('actors/cascade/cascade-user.js')).CascadeUser,
+  MixSessions: (await firstRelease.load('actors/mix/mix.js')).Mix,
+  CascadeStreams: (await firstRelease.load('actors/cascade/cascade-user.js')).CascadeUser,
   native: firstRelease.native,
 };
 const mixed = firstRelease ? test : test.skip;

@@ -6,7 +6,7 @@ import { syncBuiltinESMExports } from 'node:module';
 import { dirname, join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { folderDisk } from '../../../actors/runtime/disk.ts';
+import { folderDisk } from '../../../actors/runtime/storage/disk.ts';
 import { scratchFolder } from '../../support/scratch.ts';
 
 /** What `work` has the file system do, in order. */
@@ -63,7 +63,7 @@ test('each folder that a write makes is private, and synced into the one above',
 test('a write inside a deleted folder fails, and does not spin', () => {
   const script = `
     import { rmdirSync } from 'node:fs';
-    import { writePrivate } from '${new URL('../../../dist/bus/atomic-file.js', import.meta.url)}';
+    import { writePrivate } from '${new URL('../../../dist/bus/files/atomic-file.js', import.meta.url)}';
     rmdirSync(process.cwd());
     writePrivate('./actors/client-1/keys', 'text');`;
   const options = {

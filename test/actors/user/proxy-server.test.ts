@@ -12,7 +12,7 @@ import { dialTcp } from '../../../actors/mix/dial.ts';
 import { systemClock } from '../../../actors/runtime/clock.ts';
 import { CascadeAgent } from '../../../actors/user/http-agent.ts';
 import { serveProxy } from '../../../actors/user/proxy-server.ts';
-import { freePort } from '../../../bus/server.ts';
+import { freePort } from '../../../bus/server/process.ts';
 import { certified } from '../../support/certificates.ts';
 import { eventually } from '../../support/eventually.ts';
 import { memoryCascade, watched } from '../../support/memory-cascade.ts';

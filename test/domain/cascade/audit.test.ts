@@ -1,8 +1,9 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { foundedCascade } from '../../../domain/cascade/state.ts';
-import { cascadeStatus, describeCascade } from '../../../domain/cascade/status.ts';
 import { ruleFor } from '../../../domain/deployment/rules.ts';
+import { cascadeStatus, describeCascade } from '../../../domain/report/cascade-status.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
 import { memoryCascade } from '../../support/memory-cascade.ts';
 
 /** What three real mixes write while one user talks, and then a second arrives and leaves. */
@@ -37,7 +38,7 @@ function replay(entries) {
     if (rule.check?.(state, event, member)) continue;
     state = rule.evolve(state, event, { sender: member, position, time: position });
   }
-  return state;
+  return { ...state, outcomes: state.outcomes.map(tell) };
 }
 
 /** The findings when `mix` changes its second summary. */

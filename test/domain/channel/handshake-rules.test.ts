@@ -5,6 +5,7 @@ import { native } from '../../../domain/crypto/native.ts';
 import { found } from '../../../domain/deployment/founding.ts';
 import { Replay } from '../../../domain/deployment/replay.ts';
 import { sign } from '../../../domain/log/envelope.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
 import { connected } from '../../support/channels.ts';
 import { seededRandom } from '../../support/random.ts';
 
@@ -54,7 +55,10 @@ const failing = (name, reason) => [name, { type: 'handshake.failed', handshake: 
 test('with no key, replay tells who agreed on what', () => {
   const { outcomes, open, recent } = fold(honest);
   const terms = 'TLSv1.3, TLS_AES_128_GCM_SHA256, X25519MLKEM768';
-  assert.is(outcomes[0].text, `the channel from ann to bob for web (${terms}) was established`);
+  assert.is(
+    tell(outcomes[0]).text,
+    `the channel from ann to bob for web (${terms}) was established`,
+  );
   assert.equal(
     [open.size, recent[0].steps.map(({ sender }) => sender)],
     [0, ['ann', 'bob', 'ann', 'bob']],
@@ -68,13 +72,13 @@ test('an offer of P-384 leaves no trace in the state', () => {
 test('outcomes with different transcripts are a warning, and establish nothing', () => {
   const [{ kind, level }] = fold(
     honest.with(3, changed(confirmed, { transcript: random(32) })),
-  ).outcomes;
+  ).outcomes.map(tell);
   assert.equal([kind, level], ['handshake-disputed', 'warning']);
 });
 
 test('a failure names the end that gave up and why, and what follows it is merely late', () => {
   const events = [opened, answered, failing('ann', 'bad_certificate')];
-  assert.match(fold(events).outcomes[0].text, 'failed: ann raised the alert bad_certificate');
+  assert.match(tell(fold(events).outcomes[0]).text, 'failed: ann raised the alert bad_certificate');
   assert.ok(fold([...events, finished]).refusal.late);
 });
 
@@ -127,7 +131,7 @@ for (const [what, events, reason] of refusals) {
 test('handshakes that are never finished do not pile up', () => {
   const { open, recent, outcomes } = fold(Array(maxOpenHandshakes + 50).fill(opened));
   assert.equal([open.size, recent.length], [maxOpenHandshakes, maxRecentHandshakes]);
-  assert.match(outcomes[0].text, 'was never finished');
+  assert.match(tell(outcomes[0]).text, 'was never finished');
 });
 
 test.run();

@@ -4,7 +4,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { fromKeyFile } from '../../../bus/key-file.ts';
+import { fromKeyFile } from '../../../bus/files/key-file.ts';
 import { toHex } from '../../../domain/bytes.ts';
 import { authoritiesIn, soundAuthoritiesIn } from '../../../domain/channel/keys/authorities.ts';
 import { parseKeyFile } from '../../../domain/channel/keys/key-file.ts';

@@ -5,6 +5,7 @@ import { concat, toHex, utf8 } from '../../../domain/bytes.ts';
 import { groups, suites } from '../../../domain/channel/algorithms.ts';
 import { inspectFlight } from '../../../domain/channel/inspect.ts';
 import { credentialFromPem, identityFromPem } from '../../../domain/channel/pem.ts';
+import { channelFactory } from '../../../domain/channel/secure-channel.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { noble } from '../../../domain/crypto/noble.ts';
 import { certified } from '../../support/certificates.ts';
@@ -310,6 +311,24 @@ test('PEM files are checked when they are read', () => {
   assert.throws(() => identityFromPem(certified('P-521').cert), /must be Ed25519/);
   assert.throws(() => credentialFromPem(native, cert), /not a private key/);
   assert.throws(() => credentialFromPem(native, key, certified('P-256').cert), /different key/);
+});
+
+test("with the system's randomness a key share is generated, and with a seed it is the seed's", () => {
+  let imports = 0;
+  const x25519 = (secret) => {
+    imports++;
+    return native.x25519(secret);
+  };
+  const crypto = { ...native, x25519 };
+  const create = channelFactory(crypto);
+  const { client, server } = shake({
+    client: create({ credential: alice, expectedOtherIdentity: bob.identity }),
+    server: create({ credential: bob, expectedOtherIdentity: alice.identity }),
+  });
+  assert.ok(client.ready && server.ready);
+  assert.is(imports, 0);
+
+  assert.equal(connected({ crypto }).flights, connected({ crypto }).flights);
 });
 
 test.run();

@@ -1,4 +1,5 @@
 import { ED25519_TORSION_SUBGROUP, ed25519, ristretto255 } from '@noble/curves/ed25519.js';
+import { p256 } from '@noble/curves/nist.js';
 import { numberToBytesLE } from '@noble/curves/utils.js';
 import fc from 'fast-check';
 import { test } from 'uvu';
@@ -6,6 +7,7 @@ import * as assert from 'uvu/assert';
 import { concat, toHex } from '../../../domain/bytes.ts';
 import { nobleEdwards } from '../../../domain/crypto/edwards.ts';
 import { native } from '../../../domain/crypto/native.ts';
+import { p256Curve, p256Group } from '../../../domain/crypto/p256.ts';
 import { nobleGroup } from '../../../domain/crypto/ristretto.ts';
 import { loadSodium } from '../../../domain/crypto/sodium.ts';
 
@@ -93,6 +95,51 @@ test('they give the same Edwards points, with zeros and the identity among the i
     }),
     { numRuns: 40 },
   );
+});
+
+const { BASE, ZERO, Fn } = p256.Point;
+/** The small ones and their negatives make the two products of a multiplication equal or opposite. */
+const p256Scalar = fc.oneof(fc.bigInt(-3n, 3n), fc.bigInt(0n, Fn.ORDER)).map((k) => Fn.create(k));
+const p256Bytes = (each) => (each.is0() ? new Uint8Array(33) : each.toBytes());
+
+test("on P-256, two of OpenSSL's ECDH give noble's whole product, for every kind of point", () => {
+  const { times, add } = p256Curve(native);
+  fc.assert(
+    fc.property(p256Scalar, p256Scalar, (a, b) => {
+      const [first, second] = [a, b].map((k) => BASE.multiplyUnsafe(k));
+      const ours = [times(a), times(b, times(a)), add(times(a), times(b))];
+      const theirs = [first, first.multiplyUnsafe(b), first.add(second)].map(p256Bytes);
+      assert.equal(ours.map(toHex), theirs.map(toHex));
+    }),
+    { numRuns: 150 },
+  );
+});
+
+test('commitments on P-256 add, scale and evaluate as what they commit to does', () => {
+  const { commit, add, scale, evaluate } = p256Group(native);
+  const pair = fc.tuple(p256Scalar, p256Scalar);
+  fc.assert(
+    fc.property(pair, pair, fc.nat(120), (one, other, x) => {
+      const sum = commit(...[0, 1].map((k) => Fn.create(one[k] + other[k] * BigInt(x))));
+      const [first, second] = [commit(...one), commit(...other)];
+      assert.is(toHex(add(first, scale(second, BigInt(x)))), toHex(sum));
+      assert.is(toHex(evaluate(concat([first, second]), x)), toHex(sum));
+    }),
+    { numRuns: 40 },
+  );
+  assert.is.not(toHex(commit(0n, 1n)), toHex(commit(1n, 0n)));
+});
+
+test('a point of P-256 has one encoding, and the identity is a commitment but no input', () => {
+  const [{ arePoints }, { isPoint }] = [p256Group(native), p256Curve(native)];
+  const compressed = (x) => Buffer.from(`02${x.toString(16).padStart(64, '0')}`, 'hex');
+  const verdicts = (bytes) => [arePoints(bytes), isPoint(bytes)];
+  assert.equal(verdicts(compressed(5n)), [true, true]);
+  assert.equal(verdicts(p256Bytes(ZERO)), [true, false]);
+  const withPrefix = (first) => Uint8Array.of(first, ...BASE.toBytes().subarray(1));
+  const wrong = [1n, 5n + p256.Point.Fp.ORDER].map(compressed);
+  for (const bytes of [...wrong, BASE.toBytes(false), ...[0, 1, 4].map(withPrefix)])
+    assert.equal(verdicts(bytes), [false, false], toHex(bytes));
 });
 
 test.run();

@@ -54,6 +54,15 @@ test('the providers agree on AEADs, and refuse an altered message', () => {
   );
 });
 
+test('a generated X25519 key is new each time, agrees with noble, and refuses a bad share', () => {
+  const [key, other] = [native.generateX25519(), native.generateX25519()];
+  const peer = noble.x25519(Buffer.alloc(32, 7));
+  assert.is(toHex(key.agree(peer.publicKey)), toHex(peer.agree(key.publicKey)));
+  assert.is.not(toHex(key.publicKey), toHex(other.publicKey));
+  for (const bad of [Buffer.alloc(32), peer.publicKey.subarray(1)])
+    assert.is(key.agree(bad), undefined);
+});
+
 test('the providers agree on X25519 with any bytes as the other key, and so does the quick form', async () => {
   await loadSodium();
   const prime = 2n ** 255n - 19n;

@@ -1,6 +1,6 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { headlineOf } from '../../../domain/deployment/headline.ts';
+import { headlineOf } from '../../../domain/report/headline.ts';
 
 test('each finding leads until it is mended, in the order in which one explains the next', () => {
   const conditions = ['valid', 'valid', 'offline'];

@@ -1,10 +1,11 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { native } from '../../../domain/crypto/native.ts';
-import { Audit } from '../../../domain/deployment/audit.ts';
 import { sizeLimit } from '../../../domain/deployment/size-limit.ts';
 import { sign } from '../../../domain/log/envelope.ts';
 import { idOf } from '../../../domain/log/ids.ts';
+import { highestLevel } from '../../../domain/log/level.ts';
+import { Audit, describeDivergences } from '../../../domain/report/audit.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
 const checkpoint = { type: 'checkpoint' };
@@ -78,11 +79,12 @@ test('proposals to upgrade push out no proposal that the first release still hol
 });
 
 test('at a level above its own, a build stops there, says so, and blames nobody', () => {
-  const log = new ScriptedLog();
-  announce(log, 3);
-  log.enact({ kind: 'upgrade', level: 3, behind: [] });
+  const [log, level] = [new ScriptedLog({ level: highestLevel }), highestLevel + 1];
+  announce(log, level);
+  log.enact({ kind: 'upgrade', level, behind: [] });
   const next = log.sign('dealer', checkpoint);
-  assert.throws(() => log.replay.apply(next), /goes on at level 3 .* knows only level 2/);
+  const cause = new RegExp(`goes on at level ${level} .* knows only level ${highestLevel}`);
+  assert.throws(() => log.replay.apply(next), cause);
 
   const { clean, damage, halt, events } = audited([...log.records, next]);
   assert.equal([clean, damage, events], [false, undefined, log.records.length]);
@@ -185,7 +187,7 @@ test('checkpoints show two readers that fold one log differently', () => {
   const log = new ScriptedLog();
   log.deal('key', Buffer.of(1));
   log.write('client-1', checkpoint);
-  assert.equal(log.replay.digests.findings, []);
+  assert.equal(describeDivergences(log.replay.digests), []);
 
   const { state } = log;
   for (const [count, client] of ['client-2', 'client-3'].entries()) {
@@ -193,7 +195,7 @@ test('checkpoints show two readers that fold one log differently', () => {
     const record = log.sign(client, checkpoint);
     log.replay.progress.state = state;
     log.store(record);
-    assert.match(log.replay.digests.findings.at(-1), `${client} made another state`);
+    assert.match(describeDivergences(log.replay.digests).at(-1), `${client} made another state`);
     assert.is(audited(log.records).clean, count === 0);
   }
 });

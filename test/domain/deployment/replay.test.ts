@@ -5,6 +5,7 @@ import * as v from 'valibot';
 import { concat, utf8 } from '../../../domain/bytes.ts';
 import { decode, encode } from '../../../domain/log/codec.ts';
 import { sign } from '../../../domain/log/envelope.ts';
+import { describeEntry } from '../../../domain/report/entries.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
 const checkpoint = { type: 'checkpoint' };
@@ -105,7 +106,7 @@ test('fuzz: a mutated body under a good signature is refused or obeyed, and neve
 
         const before = log.state;
         const entry = log.store(signedRaw(log.signers.get(sender), body));
-        assert.type(entry.describe(), 'string');
+        assert.type(describeEntry(entry), 'string');
         if (entry.refusal) assert.is(log.state, before);
       },
     ),

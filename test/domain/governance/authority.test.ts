@@ -2,7 +2,7 @@
 
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { approversOf } from '../../../domain/governance/state.ts';
+import { approversOf } from '../../../domain/sharing/grants.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
 function logWithSecret() {

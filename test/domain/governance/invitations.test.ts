@@ -1,11 +1,12 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { joining } from '../../../actors/behaviours/joining.ts';
-import { keysOfToken } from '../../../api/joining/tokens.ts';
+import { keysOfToken } from '../../../api/membership/tokens.ts';
 import { createNkey, signWithNkey } from '../../../bus/nkey.ts';
 import { native } from '../../../domain/crypto/native.ts';
 import { cardClaim } from '../../../domain/governance/invitations.ts';
 import { loginClaim, loginsIn } from '../../../domain/governance/logins.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
 function invite(log, name, role, { from = 'user-1', ...terms } = {}) {
@@ -80,7 +81,7 @@ test('a card that its token did not sign opens no proposal, and leaves the token
   for (const field of ['key', 'operatorKey', 'login']) {
     const { outcomes } = use({ ...card, [field]: other[field] }, card);
     assert.match(
-      outcomes[0].text,
+      tell(outcomes[0]).text,
       'dealer brought a card for client-6 that its token did not sign',
     );
   }
@@ -225,7 +226,7 @@ test("a member announces its own login once, and cannot take another's", () => {
     });
   const nkey = createNkey();
   assert.match(
-    announce('user-1', nkey, 'client-1').outcomes[0].text,
+    tell(announce('user-1', nkey, 'client-1').outcomes[0]).text,
     'a login that it does not hold',
   );
   announce('client-1', nkey);

@@ -1,6 +1,7 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
-import { approversOf } from '../../../domain/governance/state.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
+import { approversOf } from '../../../domain/sharing/grants.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
 const propose = (log, change) => log.attempt('user-1', { type: 'change.proposed', change });
@@ -25,7 +26,7 @@ test("a reshare cannot show one operator's key and seat another", () => {
   const card = log.card('client-6', 'client');
   const reshare = (add) => ({ kind: 'reshare', threshold: 3, add: [add], remove: [] });
   for (const name of ['client-3', 'client-4', 'client-5']) log.write(name, { type: 'client.left' });
-  assert.is(log.enact(reshare(card)).outcomes.at(-1).kind, 'failed');
+  assert.is(tell(log.enact(reshare(card)).outcomes.at(-1)).kind, 'failed');
 
   const { operatorKey } = log.card('client-7', 'client');
   assert.match(

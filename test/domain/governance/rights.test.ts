@@ -2,7 +2,9 @@ import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { native } from '../../../domain/crypto/native.ts';
 import { digestOf } from '../../../domain/deployment/digest.ts';
-import { listProposals } from '../../../domain/deployment/listings.ts';
+import { listProposals } from '../../../domain/report/listings.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
+import { grantsIn } from '../../../domain/sharing/grants.ts';
 import { maxSecretsOfUser } from '../../../domain/sharing/limits.ts';
 import { checkRelease } from '../../../domain/sharing/recoveries.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
@@ -110,10 +112,13 @@ test('approvals end with the last way in which a member reads, and do not come b
 
   const readers = (remove) => ({ kind: 'readers', ...subject(log, 'named'), add: [], remove });
   log.enact(readers(['user-1']));
-  assert.equal(log.secret('named').granted, ['user-1']);
+  assert.equal(
+    grantsIn(log.state).map(({ name, reader }) => [name, reader]),
+    [['named', 'user-1']],
+  );
   assert.match(reasonOf(propose(log, readers(['user-1']))), 'reads "named" through @ops');
   log.enact({ ...readers(['@ops']), add: ['user-2'] });
-  assert.equal([log.secret('named').granted, log.state.grants], [[], []]);
+  assert.equal(grantsIn(log.state), []);
 });
 
 test('a new key keeps its rights but no approval for more, and a removed member keeps none', () => {
@@ -145,7 +150,7 @@ test('a user deals only while allowed, and its deal ends with the right', () => 
 
   log.requestDeal('b', Buffer.of(1), {}, 'user-1');
   const { outcomes } = decide(log, dealers([], ['user-1']));
-  assert.match(outcomes.at(-1).text, 'cannot deal "b": user-1 may no longer deal');
+  assert.match(tell(outcomes.at(-1)).text, 'cannot deal "b": user-1 may no longer deal');
   assert.equal([log.state.sharing.jobs, log.state.revocations.length], [[], 1]);
   assert.ok(log.secret('a'));
 });

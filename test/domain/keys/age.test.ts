@@ -13,7 +13,7 @@ import {
   StanzaReader,
 } from '../../../domain/keys/age/stanza.ts';
 import { candidatesIn, identityFileOf, maxCandidates } from '../../../domain/keys/age/x25519.ts';
-import { publicForm } from '../../../domain/keys/public-forms.ts';
+import { age as agePurpose } from '../../../domain/keys/purposes/age.ts';
 import { randomShare } from '../../../domain/sharing/polynomial.ts';
 import { cutAt, fuzzRuns, mutantsOf } from '../../support/fuzz.ts';
 import { seededRandom } from '../../support/random.ts';
@@ -114,7 +114,7 @@ test("any scalar gives an ordinary identity, whose recipient is the key's", asyn
     fc.asyncProperty(fc.string(), async (seed) => {
       const { value: scalar } = randomShare(seededRandom(seed));
       const [, identity] = identityFileOf(scalar).split('\n');
-      const recipient = publicForm('', 'age', nobleEdwards.times(scalar));
+      const recipient = agePurpose.publicForm(nobleEdwards.times(scalar));
       assert.is(await identityToRecipient(identity), recipient);
     }),
     { numRuns: 20 },

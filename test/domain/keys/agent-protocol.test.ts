@@ -10,9 +10,9 @@ import {
 import { ed25519Blob, sshStrings, sshUint32 } from '../../../domain/keys/ssh/wire.ts';
 import { bindRequest, listRequest, signRequest } from '../../support/agent-requests.ts';
 import { cutAt, fuzzRuns, mutantsOf } from '../../support/fuzz.ts';
-import { certificate, loginRequest } from '../../support/ssh-messages.ts';
+import { certificate, loginRequest, somePoint } from '../../support/ssh-messages.ts';
 
-const key = Buffer.alloc(32, 4);
+const key = somePoint;
 const samples = [
   listRequest,
   signRequest(ed25519Blob(key), loginRequest(key)),
@@ -34,8 +34,9 @@ function framesOf(chunks) {
 test('each kind of request is told apart, and a certificate stands for its key', () => {
   const kinds = samples.map((sample) => parseAgentRequest(sample).kind);
   assert.equal(kinds, ['list', 'sign', 'bind', 'change']);
-  const other = concat([Uint8Array.of(27), sshStrings('query')]);
-  assert.is(parseAgentRequest(other).kind, 'unknown');
+  const extension = (...fields) => concat([Uint8Array.of(27), sshStrings(...fields)]);
+  assert.is(parseAgentRequest(extension('query')).kind, 'query');
+  assert.is(parseAgentRequest(extension('other@example.org')).kind, 'unknown');
 
   const certified = concat([certificate(Buffer.alloc(32), { before: 9 }), sshStrings('signed')]);
   const request = parseAgentRequest(signRequest(certified, key));

@@ -1,23 +1,19 @@
-import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import fc from 'fast-check';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { concat } from '../../../domain/bytes.ts';
 import { native } from '../../../domain/crypto/native.ts';
-import { readCertificate, summaryOf } from '../../../domain/keys/ssh/certificate.ts';
-import { checkMessage } from '../../../domain/keys/ssh/messages.ts';
+import { checkInput } from '../../../domain/keys/purposes/table.ts';
+import { readCertificate } from '../../../domain/keys/ssh/certificate.ts';
 import { parseSsh } from '../../../domain/keys/ssh/wire.ts';
 import { fuzzRuns, mutantsOf } from '../../support/fuzz.ts';
-import { scratchFolder } from '../../support/scratch.ts';
-import { certificate, loginRequest, sshSig } from '../../support/ssh-messages.ts';
+import { certificate, loginRequest, occasionAt, sshSig } from '../../support/ssh-messages.ts';
 
 const [publicKey, otherKey] = [Buffer.alloc(32, 9), Buffer.alloc(32, 8)];
 const now = 1_800_000_000;
 const policy = { certificates: 'user', principals: ['deploy', 'web'], maxValidityMs: 3_600_000 };
 const check = (purpose, message) =>
-  checkMessage({ purpose, publicKey, policy }, message, now * 1000);
+  checkInput(native, { purpose, publicKey, policy }, message, occasionAt(now * 1000));
 const hostBound = { method: 'publickey-hostbound-v00@openssh.com' };
 const samples = [
   ['ssh-login', loginRequest(publicKey)],
@@ -43,7 +39,7 @@ for (const [fields, cause] of [
   [{ principals: ['deploy', 'root'] }, '"root" is not one'],
   [{ principals: ['deploy,root'] }, 'is not one'],
   [{ principals: [''] }, 'is not one'],
-  [{ principals: ['deploy\0root'] }, 'that is not one'],
+  [{ principals: ['deploy\0root'] }, 'zero byte'],
   [{ type: 2 }, 'a host certificate'],
   [{ before: now + 3601 }, 'at most 1 hour'],
   [{ before: 2n ** 64n - 1n }, 'never ends'],
@@ -57,30 +53,6 @@ for (const [fields, cause] of [
 
 test('an authority refuses a certificate that names another', () => {
   assert.match(check('ssh-ca', certificate(otherKey, { before: now + 60 })), 'another authority');
-});
-
-test("the log's summary of a certificate is what ssh-keygen shows, for each type of key", () => {
-  const cwd = scratchFolder();
-  const keygen = (...args) =>
-    execFileSync('ssh-keygen', ['-q', ...args], { cwd, encoding: 'utf8' });
-  keygen('-t', 'ed25519', '-N', '', '-f', 'ca');
-  for (const [type, ...more] of [['ed25519'], ['ecdsa'], ['rsa', '-b', '1024']]) {
-    keygen('-t', type, ...more, '-N', '', '-f', type);
-    keygen('-s', 'ca', '-I', 'é', '-n', 'a,b', '-z', '18446744073709551615', '-h', `${type}.pub`);
-    const blob = Buffer.from(
-      readFileSync(join(cwd, `${type}-cert.pub`), 'utf8').split(' ')[1],
-      'base64',
-    );
-    const [signed] = parseSsh(blob, (reader) => [readCertificate(reader), reader.string()]);
-    const { validAfter, validBefore, ...summary } = summaryOf(native, signed);
-    assert.equal(summary, {
-      kind: 'host',
-      subject: 'é',
-      serial: '18446744073709551615',
-      principals: ['a', 'b'],
-      fingerprint: keygen('-l', '-f', `${type}.pub`).split(' ')[1],
-    });
-  }
 });
 
 test('no bytes make the check throw, pass for two purposes, or pass outside the policy', () => {

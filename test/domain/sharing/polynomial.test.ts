@@ -115,10 +115,10 @@ test('zero and repeated indices, and non-canonical scalars and points, are refus
   assert.throws(() => shamir.lagrangeWeights([0, 1], 0), /non-zero and distinct/);
   assert.throws(() => shamir.lagrangeWeights([2, 2], 0), /non-zero and distinct/);
   const share = Buffer.alloc(64);
-  assert.equal(shamir.decodeShares(share, 1), [shamir.zeroShare]);
-  assert.is(shamir.decodeShares(share, 2), undefined);
+  assert.equal(shamir.decodeShare(share), shamir.zeroShare);
+  assert.is(shamir.decodeShare(share.subarray(1)), undefined);
   share.set(fromHex(order.toString(16)).reverse(), 32);
-  assert.is(shamir.decodeShares(share, 1), undefined);
+  assert.is(shamir.decodeShare(share), undefined);
   assert.not(native.group.arePoints(Buffer.alloc(32, 0xff)));
   assert.not(native.group.arePoints(Buffer.alloc(33)));
 });

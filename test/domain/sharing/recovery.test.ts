@@ -1,8 +1,8 @@
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { native } from '../../../domain/crypto/native.ts';
-import { Audit } from '../../../domain/deployment/audit.ts';
-import { Story } from '../../../domain/deployment/story.ts';
+import { Audit } from '../../../domain/report/audit.ts';
+import { Story } from '../../../domain/report/story.ts';
 import { ScriptedLog } from '../../support/scripted-log.ts';
 
 const log = new ScriptedLog();
@@ -109,7 +109,7 @@ test('a release is told even if its own date ends the approval, and so the recov
     own.write('client-5', { type: 'checkpoint' }, tomorrow);
     own.write('client-1', { type: 'shares.released', recoveries: [recovery], epoch: 0 }, tomorrow);
 
-    assert.is(own.state.sharing.recoveries.size, 0);
+    assert.is(own.state.sharing.requests.size, 0);
     assert.equal(
       story().map((line) => [line.kind, line.text.includes('client-1')]),
       [[kind, true]],

@@ -5,6 +5,7 @@ import * as assert from 'uvu/assert';
 import { native } from '../../../domain/crypto/native.ts';
 import { noble } from '../../../domain/crypto/noble.ts';
 import { Replay } from '../../../domain/deployment/replay.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
 import { randomShare } from '../../../domain/sharing/polynomial.ts';
 import {
   choosePolynomials,
@@ -68,7 +69,9 @@ test('any sequence of rounds keeps the secret, and replay gives the live state',
         assert.is(log.open('key', log.points('key', chosen.slice(1))), undefined);
       }
       assert.not(
-        log.entries.some(({ outcomes }) => outcomes.some(({ kind }) => kind === 'failed')),
+        log.entries.some(({ outcomes }) =>
+          outcomes.map(tell).some(({ kind }) => kind === 'failed'),
+        ),
       );
       assert.equal(replayed(native, log.records).progress, log.replay.progress);
     }),
@@ -153,7 +156,7 @@ test('a round without a quorum fails, names who is missing, and changes no share
   const { version } = log.secret('key');
   for (const name of clients(2, 5)) log.write(name, { type: 'client.left' });
 
-  const [{ kind, text }] = log.renew().outcomes;
+  const [{ kind, text }] = log.renew().outcomes.map(tell);
   assert.is(kind, 'failed');
   assert.match(text, '3 of the 4 clients needed can take part');
   assert.match(text, 'client-2 or client-5');
@@ -195,7 +198,7 @@ test("a thief of the dealer's key cannot answer its deal with another scalar", (
   const thief = { name: 'dealer', crypto: native, random: log.random };
   const polynomials = choosePolynomials(thief, attempt, [randomShare(log.random)]);
   log.write('dealer', finish(contribute(thief, attempt, polynomials)));
-  assert.match(log.finish().outcomes[0].text, 'dealer is to blame: it did not share the key');
+  assert.match(tell(log.finish().outcomes[0]).text, 'dealer is to blame: it did not share the key');
   assert.is(log.secret('key'), undefined);
 });
 

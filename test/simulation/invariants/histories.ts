@@ -1,6 +1,12 @@
-import { concat, sameBytes } from '../../../domain/bytes.ts';
+import { concat, sameBytes, toHex } from '../../../domain/bytes.ts';
+import { decodeState, encodeState } from '../../../domain/deployment/encoding.ts';
 import { Replay } from '../../../domain/deployment/replay.ts';
 import { fileHeader, frame, readFrame } from '../../../domain/log/log-file.ts';
+import { positionInMarker } from '../../../domain/snapshots/messages.ts';
+import { openSegment } from '../../../domain/snapshots/segment.ts';
+import { Violation } from './violation.ts';
+
+const restoreEvery = 37;
 
 /**
  * Every log that anyone has held, as a tree of places, each with what the log alone says there.
@@ -13,6 +19,8 @@ export class Histories {
   #onPlace;
   #start;
   #ends = new WeakMap();
+  /** The places at which a snapshot was due, by their running hashes. */
+  #snapshots = new Map();
 
   constructor(crypto, founding, onPlace) {
     this.#crypto = crypto;
@@ -22,23 +30,34 @@ export class Histories {
     this.root = placeOf(replay, entry, founding);
   }
 
-  /** Where a stream on the bus ends. What strayed in before the founding event is not the log. */
-  endOf(stream) {
-    let { place, read } = this.#ends.get(stream) ?? { read: 0 };
+  /**
+   * Where a stream on the bus ends. What strayed in before the founding event is not the log. After
+   * a marker, it goes on from the snapshot whose record follows, unless it has been there already.
+   * A reader that has got only to `sequence` cannot know of a later marker.
+   */
+  endOf(stream, sequence = stream.length) {
+    let { place, read, leaps } = this.#ends.get(stream) ?? { read: 0, leaps: [] };
     for (; read < stream.length; read++) {
       const { record } = stream[read];
-      if (place) place = this.#after(place, record);
+      const marked = read > 0 && positionInMarker(stream[read - 1].record);
+      const resumed = marked && this.#snapshotWith(marked, record);
+      if (resumed && !(place && extendsFrom(place, resumed))) {
+        leaps.push({ marker: read, from: place ?? this.root });
+        place = resumed;
+      } else if (place) place = this.#after(place, record);
       else if (sameBytes(record, this.root.record)) place = this.root;
     }
-    this.#ends.set(stream, { place, read });
-    return place ?? this.root;
+    this.#ends.set(stream, { place, read, leaps });
+    return leaps.find(({ marker }) => marker > sequence)?.from ?? place ?? this.root;
   }
 
   /** Reads an actor's log file on from `place`, as far as whole records go within `length`. */
   readOn(file, place, length) {
-    const read = (offset, count) => file.view(offset, Math.min(count, length - offset));
-    if (place === this.root && !sameBytes(read(0, place.offset), this.#start)) return place;
-    for (let end = place; ; ) {
+    const { read, start } = this.segmentIn(file, length) ?? {};
+    const first = start ? this.#snapshots.get(toHex(start.hash)) : this.root;
+    if (!first) throw new Violation('snapshots', 'a log starts where no history had a snapshot');
+    if (!read || (!start && !sameBytes(read(0, first.offset), this.#start))) return this.root;
+    for (let end = place.position > first.position ? place : first; ; ) {
       const found = readFrame(read, end.offset);
       if (found.kind !== 'record') return end;
       const known = end.children.find(({ record }) => sameBytes(record, found.record));
@@ -50,6 +69,22 @@ export class Histories {
     }
   }
 
+  /** Undefined while its start is not whole. */
+  segmentIn(file, length = file.length) {
+    try {
+      const view = (offset, count) => file.view(offset, Math.min(count, length - offset));
+      return openSegment(this.#crypto, view);
+    } catch {
+      return undefined;
+    }
+  }
+
+  #snapshotWith(position, record) {
+    return [...this.#snapshots.values()].find(
+      (each) => each.position === position && sameBytes(each.record, record),
+    );
+  }
+
   /** A fold of its own, from the founding event to this place. */
   replayTo(place) {
     const { replay } = Replay.start(this.#crypto, this.root.record);
@@ -57,17 +92,28 @@ export class Histories {
     return replay;
   }
 
+  /** Goes on from the encoded state alone. Actors, which folded every event, must still agree. */
+  #restored({ progress }) {
+    const state = decodeState(encodeState(progress.state));
+    return new Replay(this.#crypto, { ...progress, state });
+  }
+
   #after(parent, record) {
     const known = parent.children.find((child) => sameBytes(child.record, record));
     if (known) return known;
 
-    const replay = parent.replay ?? this.replayTo(parent);
+    let replay = parent.replay ?? this.replayTo(parent);
+    if (parent.position % restoreEvery === 0) replay = this.#restored(replay);
     parent.replay = undefined;
     const entry = replay.apply(record);
     if (entry.isJunk) return Object.assign(parent, { replay });
     const place = placeOf(replay, entry, record, parent);
     this.hasBranched ||= parent.children.length > 0;
     parent.children.push(place);
+    if (replay.ownSnapshot?.position === place.position) {
+      this.#snapshots.set(toHex(place.hash), place);
+      place.digest = replay.ownSnapshot.digest;
+    }
     this.#onPlace(place);
     return place;
   }

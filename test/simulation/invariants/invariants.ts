@@ -1,11 +1,18 @@
 import { sameBytes } from '../../../domain/bytes.ts';
+import { describeEntry } from '../../../domain/report/entries.ts';
+import { tell } from '../../../domain/report/outcomes.ts';
+import { beyondFaultBudget } from '../../../domain/sharing/condition.ts';
+import { checkAnnounced } from './announced.ts';
+import { checkExposure } from './exposure.ts';
 import { agree, extendsFrom, Histories } from './histories.ts';
 import { Keys } from './keys.ts';
 import { checkReadsTold } from './reads.ts';
-import { checkReleases, checkUserDeals } from './revocation.ts';
+import { Revisions } from './revisions.ts';
+import { checkReleases, checkUserDeals, checkWrites } from './revocation.ts';
 import { sameState } from './same-state.ts';
 import { Secrecy } from './secrecy.ts';
 import { Secrets } from './secrets.ts';
+import { checkCertified } from './snapshots.ts';
 import { Violation } from './violation.ts';
 
 /** What must hold after every step. Only what the step changed is looked at again. */
@@ -22,18 +29,23 @@ export class Invariants {
     this.secrets = new Secrets(sim.crypto);
     this.secrecy = new Secrecy(sim);
     this.keys = new Keys(sim);
+    this.revisions = new Revisions(sim);
     const auditor = this.secrecy.watched({ name: 'an auditor' }, sim.crypto);
     this.histories = new Histories(auditor, sim.founding, (place) => {
       const { entry } = place;
       const texts = sim.verbose
-        ? [entry.describe(), ...entry.outcomes.map(({ text }) => text)]
+        ? [describeEntry(entry), ...entry.outcomes.map(tell).map(({ text }) => text)]
         : [];
       sim.say('log', String(entry.position), texts.join('. '));
-      for (const { kind } of entry.outcomes) this.outcomes.add(kind);
+      for (const { kind } of entry.outcomes.map(tell)) this.outcomes.add(kind);
       this.#checkBlame(entry);
       this.secrecy.notePlace(place);
       checkReleases(place);
       checkUserDeals(place);
+      checkWrites(place);
+      this.revisions.notePlace(place);
+      checkAnnounced(place);
+      checkCertified(place);
     });
   }
 
@@ -77,6 +89,7 @@ export class Invariants {
   /** Takes nothing for granted, so it also finds a state that was changed in place. */
   checkAfresh() {
     this.secrecy.check();
+    this.#checkExposure();
     const replays = new Map();
     for (const machine of this.#sim.machines) {
       if (machine.isFaulty || machine.isOld || !machine.actor) continue;
@@ -90,6 +103,14 @@ export class Invariants {
     }
   }
 
+  /** After a fork, each side lacks the other's releases. */
+  #checkExposure() {
+    if (this.histories.hasBranched) return;
+    let end = this.histories.root;
+    while (end.children.length > 0) [end] = end.children;
+    checkExposure(end, this.secrecy.held, this.#sim.time.now);
+  }
+
   #look(machine) {
     const { root } = this.histories;
     const { disk } = machine;
@@ -101,11 +122,15 @@ export class Invariants {
 
     const from = view.cuts === disk.cuts ? view.place : root;
     const place = this.histories.readOn(file, from, file.length);
-    if (!machine.isFaulty && !extendsFrom(place, view.durable)) {
+    const { after = 0, from: start = 0, headBytes = 0 } = this.histories.segmentIn(file) ?? {};
+    // A certified snapshot may be of another side of a fork than the one that it was shown.
+    const hasSkipped = this.histories.hasBranched && after > view.durable.position;
+    if (!machine.isFaulty && !hasSkipped && !extendsFrom(place, view.durable)) {
       throw new Violation('agreement', `${machine.name} went back on a log that it had synced`);
     }
     let durable = place;
-    while (durable.parent && durable.offset > file.synced) durable = durable.parent;
+    while (durable.parent && durable.offset - start + headBytes > file.synced)
+      durable = durable.parent;
 
     const shares = disk.files.get('shares');
     this.secrecy.noteDisk(machine);
@@ -136,21 +161,29 @@ export class Invariants {
   #checkAgreement({ actor, name, connection }, { place }) {
     const { bus } = this.#sim;
     if (!this.histories.hasBranched) {
-      if (!actor.fork) return;
+      if (!actor.fork || this.#isStoppedByLiars(actor)) return;
       throw new Violation('agreement', `there is one history, yet ${name} says: ${actor.fork}`);
     }
 
     const isReading = connection.following === connection.session;
     if (!isReading || actor.inStepSince === undefined) return;
-    const shown = this.histories.endOf(bus.streamOf(name));
+    const shown = this.histories.endOf(bus.streamOf(name), connection.readTo);
     if (agree(place, shown)) return;
     throw new Violation('agreement', `${name} works on, though its log differs from the bus's`);
+  }
+
+  /** More liars than the fault budget can stop the others, by signing another history or state. */
+  #isStoppedByLiars({ replay, state }) {
+    const differing = beyondFaultBudget(state, [...replay.digests.differing.keys()]);
+    const dissenters = [...replay.dissenters, ...differing];
+    return dissenters.length > 0 && dissenters.every((name) => this.#sim.machine(name).isFaulty);
   }
 
   /** No honest actor is blamed, in any history. */
   #checkBlame({ event, sender, outcomes, position }) {
     const faulty = this.#sim.machines.filter(({ isFaulty }) => isFaulty).map(({ name }) => name);
     const accused = outcomes
+      .map(tell)
       .filter(({ kind }) => ['blamed', 'alarm', 'mix-count', 'muted'].includes(kind))
       .map(({ text }) => text.split(' ')[0]);
     if (event?.type === 'recovery.finished' && !faulty.includes(sender)) accused.push(...event.bad);
@@ -160,7 +193,10 @@ export class Invariants {
 
     const victim = accused.find((name) => !faulty.includes(name));
     if (!victim) return;
-    const said = outcomes.map(({ text }) => text).join('; ');
+    const said = outcomes
+      .map(tell)
+      .map(({ text }) => text)
+      .join('; ');
     throw new Violation('blame', `event ${position} names ${victim}, who is honest: ${said}`);
   }
 }

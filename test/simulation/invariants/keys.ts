@@ -1,10 +1,16 @@
+import { p256 } from '@noble/curves/nist.js';
 import { toHex } from '../../../domain/bytes.ts';
 import { commitToInput } from '../../../domain/keys/input.ts';
+import { provedProductBytes } from '../../../domain/keys/proofs.ts';
 import { pathTo } from './histories.ts';
+import { checkRightHolds } from './rights.ts';
 import { Violation } from './violation.ts';
 
 /** In a run, a message with these bytes is one that its key's purpose or policy forbids. */
 export const forbidden = 'forbidden';
+
+/** No point of P-256 has the x coordinate 1. */
+export const offP256 = Buffer.from(`02${'1'.padStart(64, '0')}`, 'hex');
 
 /**
  * What a client does with its share of a key: no nonce serves twice, in any history or life of its
@@ -41,6 +47,9 @@ export class Keys {
         throw new Violation('policy', `${name} signed what the key does not allow`);
       }
     }
+    const isOnP256 = share.length === provedProductBytes('P-256');
+    if (isOnP256 && !p256.utils.isValidPublicKey(asked.input, true))
+      throw new Violation('secrecy', `${name} multiplied its share by what is no point`);
     this.#parts.push(share.subarray(0, 32));
     if (!isThief) this.#checkLogged(machine, asked);
   }
@@ -55,13 +64,17 @@ export class Keys {
   }
 
   #checkLogged(machine, { use, salt, input, peer }) {
-    const path = pathTo(this.#sim.invariants.viewOf(machine).durable).map(({ entry }) => entry);
+    const { durable } = this.#sim.invariants.viewOf(machine);
+    const path = pathTo(durable).map(({ entry }) => entry);
     const request = path.find(({ position }) => position === use);
     const commitment = toHex(commitToInput(this.#sim.crypto, salt, input));
     const isAsked = request?.sender === peer && toHex(request.event.commitment) === commitment;
     const isAnswer = ({ sender, event }) =>
       sender === machine.name && event?.type === 'use.answered' && event.use === use;
-    if (isAsked && path.some(isAnswer)) return;
+    if (isAsked && path.some(isAnswer)) {
+      const wall = this.#sim.time.now + machine.skewMs;
+      return checkRightHolds({ place: durable, wall }, machine.name, peer, request.event.key);
+    }
     throw new Violation(
       'secrecy',
       `${machine.name} did its part in a use, and had not logged that`,

@@ -1,14 +1,14 @@
-import { Story } from '../../../domain/deployment/story.ts';
+import { Story } from '../../../domain/report/story.ts';
 import { pathTo } from './histories.ts';
 import { releasedAt } from './revocation.ts';
 import { Violation } from './violation.ts';
 
-/** The audit of the log that ends here has one line for each recovery that was given a share. */
+/** The audit of the log that ends here has one line for each request that was given a part. */
 export function checkReadsTold(end) {
   const path = pathTo(end);
   const reads = new Map();
-  for (const { id, use, reader } of path.slice(1).flatMap(releasedAt)) {
-    if (!use) reads.set(id, reader);
+  for (const { id, kind, reader, name } of path.slice(1).flatMap(releasedAt)) {
+    reads.set(id, `${kind} of ${name} by ${reader}`);
   }
 
   const story = new Story();
@@ -17,9 +17,12 @@ export function checkReadsTold(end) {
     ...story.finish(),
   ];
   const told = lines
-    .filter(({ kind }) => kind.endsWith('recovered'))
-    .map(({ text }) => text.split(' ')[0]);
+    .filter(({ kind }) => /(recovered|certified|decrypted|signed)$/.test(kind))
+    .map(
+      ({ kind, name, actor }) =>
+        `${/recovered/.test(kind) ? 'recovery' : 'use'} of ${name} by ${actor}`,
+    );
   const [expected, found] = [[...reads.values()], told].map((names) => names.sort().join());
   if (expected === found) return;
-  throw new Violation('reads', `shares went to [${expected}], but the audit tells of [${found}]`);
+  throw new Violation('reads', `parts went to [${expected}], but the audit tells of [${found}]`);
 }

@@ -1,7 +1,7 @@
 const matched = new WeakMap();
 
 /**
- * Deep equality of plain data, with maps in order. One state shares most of its parts with the
+ * Deep equality of plain data, with maps in order and undefined fields absent. One state shares most of its parts with the
  * last, so parts that were once found equal are not compared again, unless `afresh`.
  */
 export function sameState(one, other, afresh = false) {
@@ -30,6 +30,6 @@ function sameParts(one, other, afresh) {
     return one.length === other.length && one.every((item, k) => sameState(item, other[k], afresh));
   }
   for (const key in one) if (!sameState(one[key], other[key], afresh)) return false;
-  for (const key in other) if (!(key in one)) return false;
+  for (const key in other) if (!(key in one) && other[key] !== undefined) return false;
   return true;
 }

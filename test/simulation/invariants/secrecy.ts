@@ -1,9 +1,12 @@
-import { fromHex, split, toHex } from '../../../domain/bytes.ts';
+import { fromHex, toHex } from '../../../domain/bytes.ts';
 import { idOf } from '../../../domain/log/ids.ts';
+import { pointBytesOf } from '../../../domain/sharing/group.ts';
 import { encodeScalar, interpolate } from '../../../domain/sharing/polynomial.ts';
+import { secretsSentBy } from '../../../domain/sharing/rounds/contributions.ts';
 import { dealsIn } from '../../../domain/sharing/rounds/request-rules.ts';
 import { pathTo } from './histories.ts';
 import { releasedAt } from './revocation.ts';
+import { changesAt, checkRightHolds } from './rights.ts';
 import { sharesOn } from './secrets.ts';
 import { Violation } from './violation.ts';
 
@@ -28,6 +31,10 @@ export class Secrecy {
   #recoveries = new Map();
   /** Each deal in any history, as its dealer and its secret's id. */
   #deals = new Set();
+  /** The keys that a faulty member imported, on a polynomial of its choice. */
+  #hostileKeys = new Set();
+  /** After `check`, by member: the secrets of which it could read an honest share that is not its own. */
+  held = new Map();
   #plaintexts = [];
   #inTheClear = [];
 
@@ -49,12 +56,24 @@ export class Secrecy {
         const noting = (seal) => (nonce, bytes, associated) => {
           const context = Buffer.from(associated).toString('latin1');
           const { durable } = party.disk ? this.#sim.invariants.viewOf(party) : {};
-          sealed.push({ by: party, bytes: Buffer.from(bytes), context, durable });
+          const wall = this.#sim.time.now + party.skewMs;
+          sealed.push({ by: party, bytes: Buffer.from(bytes), context, durable, wall });
           return seal(nonce, bytes, associated);
         };
         return { ...cipher, seal: noting(cipher.seal), sealInPieces: noting(cipher.sealInPieces) };
       },
     };
+  }
+
+  /** Nobody in a run has a recipient's identity. It must be the one that operators named for this client. */
+  noteBackup(machine, recipient) {
+    const { recipients = [] } =
+      pathTo(this.#sim.invariants.placeOf(machine))
+        .flatMap(changesAt)
+        .findLast(({ kind }) => kind === 'backup') ?? {};
+    const isOwn = ({ client = machine.name }) => client === machine.name;
+    if (recipients.find(isOwn)?.recipient === recipient) return;
+    this.#sim.fail(new Violation('secrecy', `${machine.name} backs up to another recipient`));
   }
 
   watchRequests(machine, actor) {
@@ -86,6 +105,8 @@ export class Secrecy {
     this.#seenFiles.add(file);
     for (const { secret, version, share, bytes } of sharesOn(machine.disk)) {
       const value = toHex(bytes.subarray(0, 32));
+      // Only a hostile importer makes a share zero, and then it is no secret.
+      if (share.value === 0n && this.#hostileKeys.has(secret)) continue;
       const known = this.#shares.get(value);
       if (!known) this.#shares.set(value, { secret, version, share, holder: machine });
       else if (machine.isFaulty || machine.wasDamaged) continue;
@@ -101,16 +122,29 @@ export class Secrecy {
   /** A zero among an honest contributor's coefficients would make fewer than t shares enough. */
   notePlace({ entry: { event, sender, position }, parent }) {
     for (const k of dealsIn(event).keys()) this.#deals.add(`${sender} ${idOf(position, k)}`);
+    if (event?.type === 'key.imported') {
+      this.#deals.add(`${sender} ${position}`);
+      if (this.#sim.machine(sender).isFaulty) this.#hostileKeys.add(position);
+    }
     if (isRequest(event)) this.#noteRequest(event, parent.state);
-    if (event?.type !== 'round.contributed' || this.#isFaulty(sender)) return;
+    const isContribution = ['round.contributing', 'round.contributed'].includes(event?.type);
+    if (!isContribution || this.#isFaulty(sender)) return;
 
-    const { kind, threshold, contributors } = parent.state.sharing.attempt;
+    const { kind, threshold, contributors, secrets } = parent.state.sharing.attempt;
+    if (kind === 'deal' && this.#hostileKeys.has(secrets[0])) return;
     if (kind === 'generate' && contributors.length < threshold) {
       throw new Violation('secrecy', 'fewer than t clients made a key');
     }
-    const points = split(event.commitments, 32).map(toHex);
+    const points = [];
+    const { attempt } = parent.state.sharing;
+    for (let at = 0; at < event.commitments.length; ) {
+      const place = secretsSentBy(attempt, sender) + Math.floor(points.length / threshold);
+      const end = at + pointBytesOf(attempt.groups?.get(place));
+      points.push(toHex(event.commitments.subarray(at, end)));
+      at = end;
+    }
     const free = points.filter((_, k) => kind !== 'renew' || k % threshold !== 0);
-    if (free.includes('0'.repeat(64)) || new Set(free).size < free.length) {
+    if (free.some((point) => /^0+$/.test(point)) || new Set(free).size < free.length) {
       throw new Violation('secrecy', `${sender} contributed a polynomial that is not random`);
     }
   }
@@ -138,7 +172,7 @@ export class Secrecy {
         }
         for (const share of shares.filter(({ bytes }) => message.bytes.includes(bytes))) {
           for (const party of holders) this.#checkKnows(party, share, message.by);
-          this.#checkRelease(message, share);
+          this.#checkRelease(message, share, holders);
         }
       }
     }
@@ -155,6 +189,7 @@ export class Secrecy {
   #checkKnows(party, { secret, holder }, sealer) {
     // A faulty client may give its own share to anyone, and whoever dealt a secret made its first.
     if (party.name === holder.name || this.#isFaulty(holder.name)) return;
+    this.held.set(party.name, (this.held.get(party.name) ?? new Set()).add(secret));
     // A thief has its victim's name, and dealt only what it sealed itself.
     const isDealer = this.#deals.has(`${party.name} ${secret}`);
     if (isDealer && (!party.isThief || party === sealer)) return;
@@ -164,7 +199,7 @@ export class Secrecy {
   }
 
   /** An honest client's share leaves it only once a release is durable in its own log. */
-  #checkRelease({ by, context, durable }, { secret, version, holder }) {
+  #checkRelease({ by, context, durable, wall }, { secret, version, holder }, holders) {
     if (by !== holder || this.#isFaulty(by.name) || context.includes('/sub-shares/')) return;
     const isLogged = pathTo(durable).some(
       (place) =>
@@ -174,12 +209,16 @@ export class Secrecy {
     );
     if (!isLogged)
       throw new Violation('secrecy', `${by.name} released a share, and had not logged that`);
+    this.#sim.invariants.revisions.checkRelease({ place: durable, wall }, by.name, secret);
+    for (const { name } of holders) {
+      if (name !== by.name) checkRightHolds({ place: durable, wall }, by.name, name, secret);
+    }
   }
 
   /** The scalar of each secret in the first history, from its first t shares of any version. */
   #scalars() {
     const { secrets, seats, threshold } = this.#sim.state.sharing;
-    return [...secrets.values()].flatMap(({ id, version, commitments }) => {
+    return [...secrets.values()].flatMap(({ id, version, commitments, group }) => {
       const points = [...this.#shares.values()]
         .filter(
           (each) => each.secret === id && each.version === version && seats.has(each.holder.name),
@@ -187,8 +226,10 @@ export class Secrecy {
         .filter(({ holder }) => !holder.wasDamaged)
         .map(({ holder, share }) => [seats.get(holder.name).index, share]);
       const chosen = new Map([...new Map(points)].slice(0, threshold));
-      if (chosen.size < threshold || commitments.length !== 32 * threshold) return [];
-      const { value, blinding } = interpolate(chosen, 0);
+      if (this.#hostileKeys.has(id)) return [];
+      if (chosen.size < threshold || commitments.length !== pointBytesOf(group) * threshold)
+        return [];
+      const { value, blinding } = interpolate(chosen, 0, group);
       if (blinding === 0n) throw new Violation('secrecy', 'a commitment does not hide its secret');
       return { bytes: encodeScalar(value) };
     });

@@ -1,12 +1,13 @@
 import { decodeHeld } from '../../../actors/client/share-store.ts';
 import { sameBytes, toHex } from '../../../domain/bytes.ts';
+import { partsOf } from '../../../domain/governance/change.ts';
+import { curveOf } from '../../../domain/keys/curve.ts';
 import { placeOf, positionOf } from '../../../domain/log/ids.ts';
 import { isValidShare } from '../../../domain/sharing/commitments.ts';
 import { quorum } from '../../../domain/sharing/committee.ts';
-import { decodeShares, interpolate } from '../../../domain/sharing/polynomial.ts';
+import { decodeShare, interpolate } from '../../../domain/sharing/polynomial.ts';
 import { ciphertextsIn } from '../../../domain/sharing/rounds/request-rules.ts';
 import { decryptSecret } from '../../../domain/sharing/secret-box.ts';
-import { currentSecrets } from '../../../domain/sharing/state.ts';
 import { ancestorAt, extendsFrom } from './histories.ts';
 import { Violation } from './violation.ts';
 
@@ -35,15 +36,22 @@ export class Secrets {
     return this.#offered.get(name)?.some((each) => sameBytes(each, bytes)) ?? false;
   }
 
-  /** Only an operator's signature excuses the loss of a secret. */
-  approved({ kind, secret }) {
-    if (kind === 'delete' || kind === 'replace') this.#doomed.add(secret);
+  /** `Revisions` has found that operators erased it, or that its time was up. */
+  excuse(id) {
+    this.#doomed.add(id);
   }
 
-  /** The secret of this name at `place`, or every secret there, counts as committed. */
+  /** An operator's signature excuses the loss of a secret. */
+  approved(change) {
+    for (const { kind, secret } of partsOf(change)) {
+      if (kind === 'delete' || kind === 'replace') this.#doomed.add(secret);
+    }
+  }
+
+  /** The secret of this name at `place`, or every secret there, counts as committed, old revisions too. */
   commit(place, only) {
-    for (const { id, name, key } of currentSecrets(place.state)) {
-      if ((key || this.#offered.has(name)) && name === (only ?? name)) {
+    for (const { id, name, key, replaces } of place.state.sharing.secrets.values()) {
+      if (!replaces && (key || this.#offered.has(name)) && name === (only ?? name)) {
         const deal = ancestorAt(place, positionOf(id));
         this.#committed.set(deal, (this.#committed.get(deal) ?? new Map()).set(id, name));
       }
@@ -88,7 +96,7 @@ export class Secrets {
   }
 
   #gives(deal, secret, shares) {
-    const constant = interpolate(shares, 0);
+    const constant = interpolate(shares, 0, secret.group);
     const pledge = toHex(secret.commitments.subarray(0, 32));
     const key = `${secret.id} ${pledge} ${constant.value} ${constant.blinding}`;
     if (this.#opened.has(key)) return true;
@@ -96,7 +104,10 @@ export class Secrets {
     const { name, id } = secret;
     if (secret.key) {
       const { publicKey } = secret.key;
-      if (publicKey && !sameBytes(publicKey, this.#crypto.edwards.times(constant.value)))
+      if (
+        publicKey &&
+        !sameBytes(publicKey, curveOf(this.#crypto, secret.group).times(constant.value))
+      )
         return false;
     } else {
       const ciphertext = ciphertextsIn(deal.record)[placeOf(id)];
@@ -104,7 +115,7 @@ export class Secrets {
       const bytes = decryptSecret(this.#crypto, constant.value, label, ciphertext);
       if (!bytes || !this.wasOffered(name, bytes)) return false;
     }
-    if (!isValidShare(this.#crypto, secret.commitments, 0, constant)) return false;
+    if (!isValidShare(this.#crypto, secret.commitments, 0, constant, secret.group)) return false;
     this.#opened.add(key);
     return true;
   }
@@ -119,7 +130,8 @@ export function sharesOn(disk) {
   if (!decoded.has(file)) {
     const all = decodeHeld(file).map((held) => ({
       ...held,
-      share: decodeShares(held.bytes, 1)?.[0],
+      // The file does not say a share's group, and P-256 has the greater order.
+      share: decodeShare(held.bytes, 'P-256'),
     }));
     decoded.set(
       file,

@@ -3,6 +3,10 @@ import { fairWeather } from '../world/bus.ts';
 import { keyLies } from '../world/key-lies.ts';
 import { lies } from '../world/lies.ts';
 
+/** At this speed, the long log of a run with `hostRollback` takes 16 s to read. */
+const slowBytesPerMs = 32;
+export const longLogBytes = 512 * 1024;
+
 const owners = ({ machines }) => machines.filter(({ isThief }) => !isThief);
 const anyMachine = (sim) => sim.dice.pick(owners(sim));
 const isBrief = (ms) => ms < 500;
@@ -91,6 +95,25 @@ export const faults = {
     bus.rewind(Math.max(0, bus.stream.length - dice.between(0, dice.pick([2, 30]))));
     run.hadLoss = true;
     return `the bus is rewound to ${bus.stream.length} records`;
+  },
+
+  /** The log is long in these runs, and takes the members far longer to read than anybody waits. */
+  hostRollback(sim, run) {
+    const { dice, time } = sim;
+    const restore = sim.snapshotHost();
+    const { restarts } = sim.bus;
+    run.hadLoss = true;
+    run.pendingFaults++;
+    time.after(dice.between(1, 200), () => {
+      // A snapshot from before another loss holds a history that the bus has since given up.
+      if (sim.bus.restarts === restarts) restore();
+      const mend = sim.slowDown(slowBytesPerMs);
+      time.after(dice.between(1000, 40_000), () => {
+        mend();
+        run.pendingFaults--;
+      });
+    });
+    return "the host's disk will go back to now, and the other links will be slow";
   },
 
   split(sim, run) {

@@ -1,14 +1,26 @@
+import { typeIn } from '../../../domain/deployment/size-limit.ts';
 import { HushbusError } from '../../../domain/errors.ts';
+import { highestLevel } from '../../../domain/log/level.ts';
 import { faultBudget } from '../../../domain/sharing/committee.ts';
 import { Dice } from '../world/dice.ts';
-import { firstRelease } from '../world/first-release.ts';
+import { releases } from '../world/releases.ts';
 import { simulate } from '../world/simulation.ts';
 import { finish } from './ending.ts';
-import { faults, villainies } from './faults.ts';
+import { faults, longLogBytes, villainies } from './faults.ts';
+import { runTakeover, takeoverCommittees } from './takeover.ts';
 import { work } from './work.ts';
 
 /** Weights, by "threshold of clients". Four is the fewest that withstand a liar. */
 const committees = { '2/2': 3, '2/3': 12, '3/3': 2, '2/4': 68, '3/4': 3, '3/5': 11, '3/7': 1 };
+
+/** The share of the runs, other than upgrades, that start at the latest release's level. */
+const mixedShare = 0.15;
+
+/** The share of the runs at the highest level that have snapshots and cuts every few events. */
+const cutShare = 0.7;
+
+/** The share of the runs in which t operators must take control back from an adversary. */
+const takeoverShare = 0.05;
 
 const faultWeights = {
   crash: 12,
@@ -20,6 +32,7 @@ const faultWeights = {
   storm: 5,
   wipe: 2,
   rewind: 2,
+  hostRollback: 2,
   split: 2,
   junk: 3,
   readerTheft: 1,
@@ -39,19 +52,31 @@ const protocols = {
       drill: 2,
       revoke: 1,
       leaveGroup: 2,
-      userDeals: 2,
+      userDeals: 6,
       rekey: 1,
       getApproved: 1,
       putAndGetMany: 3,
+      suspend: 3,
+      outliveRight: 3,
+      contest: 3,
+      revise: 5,
+      changePrefix: 4,
+      importFile: 2,
+      backUp: 3,
     },
     after: { put: 3, renew: 1, get: 1 },
   },
   keys: {
     during: {
       makeKey: 3,
+      importKey: 3,
+      backUp: 1,
       useKey: 6,
       useDuringRenewal: 4,
       useApproved: 1,
+      certify: 1,
+      certifyForTls: 2,
+      unlockDisk: 2,
       revokeKey: 1,
       abuseKey: 3,
       renew: 1,
@@ -60,7 +85,7 @@ const protocols = {
     },
     after: { useKey: 4, makeKey: 1 },
   },
-  /** At level 1, where some run the first release if it is at hand. */
+  /** From a released level, where some run that level's release if it is at hand. */
   upgrade: {
     during: { put: 2, renew: 2, get: 2, install: 2, upgrade: 4 },
     after: { put: 1, renew: 1, get: 2 },
@@ -72,6 +97,11 @@ const protocols = {
 
 /** One run, wholly decided by its seed. Throws if an invariant breaks. */
 export function runSeed(seed, { verbose = false } = {}) {
+  const kinds = new Dice(`kind/${seed}`);
+  if (kinds.chance(takeoverShare)) {
+    return runTakeover({ seed, verbose, ...kinds.pick(takeoverCommittees) });
+  }
+
   const dice = new Dice(`plan/${seed}`);
   const protocol = dice.weighted({
     sharing: 40,
@@ -88,23 +118,31 @@ export function runSeed(seed, { verbose = false } = {}) {
   const renewEveryMs = protocol === 'sharing' && dice.chance(0.05) ? 20_000 : 86_400_000;
   const options = { seed, verbose, clients, threshold, mixes, users: mixes ? 2 : 1 };
 
-  const level = protocol === 'upgrade' ? 1 : 2;
-  const names = [
-    'dealer',
-    'user-1',
-    ...Array.from({ length: clients }, (_, k) => `client-${k + 1}`),
-  ];
-  const old = level === 1 ? names.filter(() => dice.chance(0.5) && firstRelease) : [];
-  // At level 1 a stranger's write on a rewound bus forks the log, which is what level 2 mends.
-  const weights = level === 1 ? { ...faultWeights, junk: 0, readerTheft: 0 } : faultWeights;
+  const villains = protocol === 'upgrade' ? [] : chooseVillains(dice, options, protocol);
+  const { level, old } = chooseBuilds(options, protocol, villains);
+  const weights = {
+    ...faultWeights,
+    // At level 1 a stranger's write on a rewound bus forks the log, which is what level 2 mends.
+    ...(level === 1 && { junk: 0, readerTheft: 0 }),
+    // Released builds stop waiting for members that are ahead after 10 s.
+    ...(old.length > 0 && { hostRollback: 0 }),
+  };
 
-  return simulate({ ...options, level, old, settings: { renewEveryMs } }, async (sim) => {
-    const villains = level === 1 ? [] : chooseVillains(dice, options, protocol);
-    const run = { villains, lastWork: dice.weighted(after), tally: [] };
+  const cuts = new Dice(`cuts/${seed}`);
+  const isCut = level === highestLevel && cuts.chance(cutShare);
+  const snapshotEvery = isCut ? cuts.between(10, 20) : undefined;
+  const settings = { renewEveryMs, segmentSnapshots: cuts.between(1, 2) };
+
+  return simulate({ ...options, level, old, snapshotEvery, settings }, async (sim) => {
+    if (isCut) cutAfterEachSnapshot(sim);
+    const run = { villains, lastWork: dice.weighted(after), tally: [], pendingFaults: 0 };
     if (during.put || during.getViaCascade) await work.put(sim);
     if (during.useKey) await work.makeKey(sim);
 
     const harms = Array.from({ length: dice.between(1, 3) }, () => [dice.weighted(weights)]);
+    if (harms.flat().includes('hostRollback')) {
+      await sim.put('long', sim.dice.bytes(longLogBytes));
+    }
     const calm = unleash(sim, run, [...harms, ...run.villains]);
     const tasks = [];
     for (let left = dice.pick([1, 1, 1, 2, 2, 3]); left > 0; left--) {
@@ -123,7 +161,9 @@ export function runSeed(seed, { verbose = false } = {}) {
       tally: [
         protocol,
         ending,
-        ...(old.length > 0 ? ['mixed builds'] : []),
+        ...(old.length > 0 ? [`mixed builds at level ${level}`] : []),
+        ...(sim.bus.first > 1 ? ['the bus was cut'] : []),
+        ...(sim.machines.some(({ actor }) => actor?.copy.skips) ? ['took a snapshot'] : []),
         ...run.tally,
         ...outcomes,
       ],
@@ -131,10 +171,35 @@ export function runSeed(seed, { verbose = false } = {}) {
   });
 }
 
+/** The host leaves no margin, so whoever lags at all must take a snapshot. */
+function cutAfterEachSnapshot(sim) {
+  const host = sim.machine('dealer');
+  const cut = () =>
+    host.actor?.inStepSince !== undefined && sim.cutBus('dealer', { margin: false });
+  sim.bus.watchers.add((record) => typeIn(record) === 'snapshot.signed' && sim.time.after(20, cut));
+}
+
+/** The level of the founding, and the actors that start on that level's release. */
+function chooseBuilds({ seed, clients, mixes }, protocol, villains) {
+  const dice = new Dice(`builds/${seed}`);
+  if (protocol !== 'upgrade' && !dice.chance(mixedShare)) return { level: highestLevel, old: [] };
+
+  const levels = [...releases.keys()];
+  const level =
+    protocol === 'upgrade'
+      ? dice.pick(levels.filter((each) => each < highestLevel))
+      : levels.at(-1);
+  const several = (role, length) => Array.from({ length }, (_, k) => `${role}-${k + 1}`);
+  const names = ['dealer', 'user-1', ...several('client', clients), ...several('mix', mixes)];
+  // A lie is told by this build's code.
+  const honest = names.filter((name) => !villains.some(([, villain]) => villain === name));
+  return { level, old: honest.filter(() => releases.get(level) && dice.chance(0.5)) };
+}
+
 function chooseVillains(dice, { clients, threshold, mixes }, protocol) {
   // The last mix sees a stream in the clear, so its lies are for TLS on the stream to catch.
   if (mixes > 1 && dice.chance(0.3)) return [['lyingMix', `mix-${dice.between(1, mixes - 1)}`]];
-  if (clients > 2 && dice.chance(0.04)) return [['lyingDealer']];
+  if (clients > 2 && dice.chance(0.04)) return [['lyingDealer', 'dealer']];
 
   const budget = faultBudget(clients, threshold);
   const kinds = { lie: 6, damage: 3, theft: 1, keyLie: protocol === 'keys' ? 12 : 0 };

@@ -3,7 +3,9 @@ import { HushbusError } from '../../../domain/errors.ts';
 import { membersOf } from '../../../domain/sharing/groups.ts';
 import { currentSecrets, secretNamed } from '../../../domain/sharing/state.ts';
 import { Violation } from '../invariants/violation.ts';
+import { authorityWork } from './authority-work.ts';
 import { keyWork } from './key-work.ts';
+import { revisionWork } from './revision-work.ts';
 
 const anyActor = ({ dice, state }) => dice.pick(['dealer', ...state.sharing.seats.keys()]);
 
@@ -22,6 +24,8 @@ const traffic = (sim) => [someBytes(sim, 24_000), someBytes(sim, 24_000)];
 
 export const work = {
   ...keyWork,
+  ...revisionWork,
+  ...authorityWork,
   put: (sim) => sim.put(`secret-${sim.steps}`, someBytes(sim, 100)),
   /** Several at once, which share a round and then a request. */
   async putAndGetMany(sim) {
@@ -56,7 +60,7 @@ export const work = {
     const name = `shared-${sim.steps}`;
     const reader = sim.dice.pick([...sim.state.sharing.seats.keys()]);
     await sim.put(name, someBytes(sim, 100), { readers: ['user-1', reader] });
-    const secret = secretNamed(sim.machine('dealer').actor?.state ?? sim.state, name)?.id ?? 0;
+    const secret = secretNamed(sim.machine('dealer').state ?? sim.state, name)?.id ?? 0;
     await sim.enact({ kind: 'readers', secret, name, add: [], remove: [reader] });
   },
 
@@ -112,7 +116,7 @@ export const work = {
 
   install: (sim) => sim.dice.pick(sim.machines.filter(({ isOld }) => isOld))?.install(),
 
-  /** Whoever still runs the first release is left behind, if the others can do without them. */
+  /** Whoever still runs a released build is left behind, if the others can do without them. */
   async upgrade(sim) {
     const old = () => sim.machines.filter(({ isOld }) => isOld);
     const behind = sim.dice.pick(old().filter(({ role }) => role !== 'dealer'));

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { partBytes } from '../../../bus/parts.ts';
 import { HushbusError } from '../../../domain/errors.ts';
 
 export const fairWeather = { delayMs: 4, drop: 0, duplicate: 0, late: 0, garble: 0 };
@@ -10,10 +11,22 @@ export class MemoryBus {
   weather = fairWeather;
   stream = [];
   restarts = 0;
+  /** The sequence of the first record that is still served. The invariants can see them all. */
+  first = 1;
   /** While set, `names` are shown `stream`, and a write crosses over as often as `leak` says. */
   secondHistory;
   /** Names that cannot reach the server. */
   cutOff = new Set();
+  /** By name, the bytes a millisecond that each slow link carries, in either direction. */
+  slowLinks = new Map();
+  /** When the last write that took a slow link arrives. */
+  slowWritesUntil = 0;
+  /** By name, the bytes of stored records that each has been sent. */
+  bytesRead = new Map();
+  /** The same, of live messages. */
+  bytesHeard = new Map();
+  /** By name, how often each has asked to read from a place that the stream does not have. */
+  misses = new Map();
   connections = new Set();
   /** Called with each record once it is stored. */
   watchers = new Set();
@@ -64,8 +77,14 @@ export class MemoryBus {
   /** The server restarts with only its first `length` records. */
   rewind(length) {
     this.stream = this.stream.slice(0, length);
+    if (length < this.first) this.first = 1;
     this.restarts++;
     this.#disconnect();
+  }
+
+  /** The host drops the records before this sequence. */
+  cut(sequence) {
+    if (sequence <= this.stream.length) this.first = Math.max(this.first, sequence);
   }
 
   /** From now on these actors are shown a history of their own. Nothing tells them. */
@@ -132,19 +151,29 @@ class Connection {
   session = 0;
   /** The session that `follow` has read to the end in. Until then, writes are refused. */
   following;
+  /** The stream's length when `follow` last reached its end. */
+  readTo = 0;
   #notices = new Set();
   #waiters = new Set();
   #lastWriteAt = 0;
   #lastLiveAt = new Map();
+  /** Until when a record is coming down a slow link. */
+  #readingUntil = Number.NEGATIVE_INFINITY;
 
   constructor(server, name, clock, write) {
     Object.assign(this, { server, name, clock, write });
   }
 
+  get pace() {
+    const { slowLinks, time } = this.server;
+    if (slowLinks.size === 0) return undefined;
+    return { delayMs: 0, quietMs: Math.max(0, time.now - this.#readingUntil) };
+  }
+
   async append(record) {
     const { server } = this;
     const copies = server.copies();
-    await this.#request(() => {
+    await this.#request(record, () => {
       for (let copy = 0; copy < copies; copy++) server.append(this.name, record);
     });
     // Whether the answer comes says nothing of whether the record was stored.
@@ -152,7 +181,7 @@ class Connection {
   }
 
   restore(record, after) {
-    return this.#request(() => {
+    return this.#request(record, () => {
       const stream = this.server.streamOf(this.name);
       return stream.length === after ? this.server.store(record, stream, true) : undefined;
     });
@@ -167,21 +196,32 @@ class Connection {
     const isBroken = () => this.session !== session;
 
     let next = cursor?.sequence ?? 0;
-    if (cursor && stream()[next - 1]?.digest !== cursor.digest) {
+    const isThere = cursor && next <= stream().length;
+    if (isThere && cursor.digest === undefined) next = Math.max(next, server.first) - 1;
+    else if (isThere && next < server.first) return yield { kind: 'cut', first: server.first };
+    else if (cursor && (!isThere || stream()[next - 1]?.digest !== cursor.digest)) {
       next = 0;
-      yield { kind: 'rewound' };
+      server.misses.set(name, (server.misses.get(name) ?? 0) + 1);
+      yield { kind: 'rewound', sequence: stream().length };
     }
     for (;;) {
+      if (next + 1 < server.first) return yield { kind: 'cut', first: server.first };
       const batch = stream().slice(next);
       await new Promise((resolve) => this.clock.after(server.delay(), resolve));
-      for (const { record, digest } of batch) {
+      for (const { record, digest, restored } of batch) {
+        if (server.slowLinks.has(name)) await this.#download(record, isBroken, signal);
         if (isBroken() || signal.aborted) break;
         next++;
-        yield { kind: 'record', record, cursor: { sequence: next, digest, resumeAt: next } };
+        server.bytesRead.set(name, (server.bytesRead.get(name) ?? 0) + record.length);
+        const cursor = { sequence: next, digest, resumeAt: next };
+        const backlog = stream().length - next;
+        yield { kind: 'record', record, cursor, isRestored: restored, backlog };
       }
       signal.throwIfAborted();
       if (isBroken()) throw unreachable();
+      if (server.slowLinks.has(name) && stream().length > next) continue;
       this.following = session;
+      this.readTo = next;
       yield { kind: 'end', sequence: next, restoring: stream()[next - 1]?.restored ?? false };
       await this.#until(() => isBroken() || stream().length > next, signal);
     }
@@ -204,6 +244,7 @@ class Connection {
         if (delay <= server.weather.delayMs) this.#lastLiveAt.set(to, at);
         const { session } = target;
         const bytes = Buffer.from(message);
+        server.bytesHeard.set(to, (server.bytesHeard.get(to) ?? 0) + bytes.length);
         if (dice.chance(server.weather.garble)) bytes[dice.between(0, bytes.length - 1)] ^= 1;
         target.clock.after(at - now, () => {
           if (target.session !== session) return;
@@ -229,6 +270,7 @@ class Connection {
 
   break() {
     this.session++;
+    this.#lastWriteAt = 0;
     this.wake();
     for (const notice of this.#notices) this.clock.after(0, notice);
   }
@@ -237,15 +279,31 @@ class Connection {
     for (const check of this.#waiters) check();
   }
 
+  #transferMs(record) {
+    return Math.ceil(record.length / (this.server.slowLinks.get(this.name) ?? Infinity));
+  }
+
+  #download(record, isBroken, signal) {
+    const ms = this.#transferMs(record);
+    if (record.length > partBytes) this.#readingUntil = this.server.time.now + ms;
+    return this.#until(isBroken, signal, ms);
+  }
+
   /** Writes reach the server in order, even if their sender has died since. */
-  #request(perform) {
+  #request(record, perform) {
     const { server, session } = this;
     const { time, restarts } = server;
     if (this.following !== session) return Promise.reject(unreachable());
 
     return new Promise((resolve, reject) =>
       this.write(() => {
-        this.#lastWriteAt = Math.max(this.#lastWriteAt, time.now + server.delay());
+        const startsAt = Math.max(this.#lastWriteAt, time.now + server.delay());
+        this.#lastWriteAt = startsAt + this.#transferMs(record);
+        if (
+          this.#lastWriteAt > time.now + server.weather.delayMs &&
+          server.slowLinks.has(this.name)
+        )
+          server.slowWritesUntil = Math.max(server.slowWritesUntil, this.#lastWriteAt);
         time.after(this.#lastWriteAt - time.now, () => {
           const arrives = this.session === session && server.restarts === restarts;
           const result = arrives ? perform() : undefined;

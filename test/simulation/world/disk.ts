@@ -21,7 +21,14 @@ export class MemoryDisk {
       write: (name, content) => changing(() => this.files.set(name, Buffer.from(content))),
       append: (name, content) =>
         changing(() => this.files.set(name, Buffer.concat([this.files.get(name), content]))),
-      remove: (name) => changing(() => this.files.delete(name)),
+      remove: (name) => changing(() => this.files.delete(name) || this.logs.delete(name)),
+      list: () => [...this.files.keys(), ...this.logs.keys()],
+      link: (from, to) => changing(() => this.logs.set(to, this.logs.get(from))),
+      rename: (from, to) =>
+        changing(() => {
+          this.logs.set(to, this.logs.get(from)).delete(from);
+          this.cuts++;
+        }),
       removeDrafts() {},
       open: (name) => {
         if (!this.logs.has(name)) this.logs.set(name, new Growing());

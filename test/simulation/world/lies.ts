@@ -3,6 +3,7 @@
 import { decodeHeld } from '../../../actors/client/share-store.ts';
 import { within } from '../../../actors/runtime/clock.ts';
 import { polynomialThrough, randomShare, zeroShare } from '../../../domain/sharing/polynomial.ts';
+import { groupAt } from '../../../domain/sharing/rounds/layout.ts';
 import { contribute, finish } from '../../../domain/sharing/rounds/participant.ts';
 import { shareService, signShareRequest } from '../../../domain/sharing/share-request.ts';
 
@@ -10,7 +11,9 @@ const contributing =
   (polynomial) =>
   (event, { actor, attempt }) => {
     if (event.type !== 'round.contributed') return event;
-    const polynomials = attempt.secrets.map(() => polynomial(attempt, actor.world.random));
+    const polynomials = attempt.secrets.map((_, place) =>
+      polynomial(attempt, actor.world.random, groupAt(attempt, place)),
+    );
     return finish(contribute(actor.world, attempt, polynomials));
   };
 
@@ -46,14 +49,14 @@ export const lies = {
     spoils: ({ plaintext, actor }) => (actor.world.random(1)[0] < 32 ? plaintext.length >> 1 : -1),
   },
   'wrong degree': {
-    write: contributing(({ repairTarget, threshold }, random) =>
-      polynomialThrough(repairTarget?.index ?? 0, zeroShare, threshold + 1, random),
+    write: contributing(({ repairTarget, threshold }, random, group) =>
+      polynomialThrough(repairTarget?.index ?? 0, zeroShare, threshold + 1, random, group),
     ),
   },
   /** Every sub-share fits the commitments, but the polynomial misses its one required point. */
   'wrong polynomial': {
-    write: contributing(({ threshold }, random) =>
-      polynomialThrough(0, randomShare(random), threshold, random),
+    write: contributing(({ threshold }, random, group) =>
+      polynomialThrough(0, randomShare(random, group), threshold, random, group),
     ),
   },
   'bad commitment': {
@@ -98,8 +101,8 @@ export const lies = {
   /** With a key of its own, on recoveries that it did not open. Its name may be the reader's. */
   'asks for shares': {
     step({ actor, links, tried }) {
-      const { recoveries, epoch, seats } = actor.state.sharing;
-      for (const { id } of recoveries.values()) {
+      const { requests, epoch, seats } = actor.state.sharing;
+      for (const { id } of requests.values()) {
         if (tried.has(id)) continue;
         tried.add(id);
         const key = actor.world.crypto.ed25519(actor.world.random(32));

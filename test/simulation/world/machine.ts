@@ -1,8 +1,8 @@
 import { startActor } from '../../../actors/start.ts';
 import { HushbusError } from '../../../domain/errors.ts';
 import { seededRandom } from '../../support/random.ts';
+import { ageFile } from './age.ts';
 import { MemoryDisk } from './disk.ts';
-import { firstRelease, startFirstRelease } from './first-release.ts';
 import { watchKeyUses } from './key-lies.ts';
 import { makeLiar } from './lies.ts';
 
@@ -20,8 +20,8 @@ export class Machine {
   lie;
   /** Set for good by a first lie, and on a thief's machine. */
   isFaulty = false;
-  /** Whether it runs the first release, and not this build. */
-  isOld = false;
+  /** The one of releases.ts that it runs, if it does not run this build. */
+  release;
   /** How far its wall clock is ahead. */
   skewMs = 0;
   /** Counts its writes, to disk and to the stored log. */
@@ -38,6 +38,15 @@ export class Machine {
 
   get actor() {
     return this.running?.actor;
+  }
+
+  get isOld() {
+    return this.release !== undefined;
+  }
+
+  /** The state at the end of its actor's log, in the shape that this build gives it. */
+  get state() {
+    return this.actor && this.isOld ? this.sim.invariants.placeOf(this).state : this.actor?.state;
   }
 
   get isWell() {
@@ -75,11 +84,15 @@ export class Machine {
       disk: this.disk.mount(write),
       random: liar.random,
       crypto: liar.crypto,
+      encryptTo: async (recipient, plaintext) => {
+        sim.invariants.secrecy.noteBackup(this, recipient);
+        return ageFile(liar.random, recipient, plaintext);
+      },
       logger: { debug: log('debug'), info: log('info'), warn: log('warn'), error },
     };
 
     try {
-      const running = (this.isOld ? startFirstRelease : startActor)(options, (actor, links) => [
+      const running = (this.release?.startActor ?? startActor)(options, (actor, links) => [
         ...liar.behaviours(actor, links),
         ...sim.streams.behavioursFor(actor),
       ]);
@@ -98,7 +111,7 @@ export class Machine {
     if (!this.isOld) return;
     await this.stop();
     this.kill();
-    this.isOld = false;
+    this.release = undefined;
     this.start();
   }
 
@@ -142,11 +155,12 @@ export class Machine {
     const control = new AbortController();
     const late = new HushbusError(`"${command}" did not finish in ${timeoutMs / 1000} s`);
     const cancel = this.sim.time.after(timeoutMs, () => control.abort(late));
+    const { release } = this;
     const context = { signal: control.signal, progress() {} };
     try {
       return await this.#whileAlive(() => this.running.handlers[command](args, context));
     } catch (error) {
-      throw firstRelease && error instanceof firstRelease.HushbusError
+      throw release && error instanceof release.HushbusError
         ? new HushbusError(error.message)
         : error;
     } finally {

@@ -2,7 +2,8 @@
 
 import { within } from '../../../actors/runtime/clock.ts';
 import { HushbusError } from '../../../domain/errors.ts';
-import { claimsOf, commitToInput } from '../../../domain/keys/input.ts';
+import { claimsOf } from '../../../domain/keys/claims.ts';
+import { commitToInput } from '../../../domain/keys/input.ts';
 import { decode } from '../../../domain/log/codec.ts';
 import {
   answerSchema,
@@ -33,7 +34,7 @@ export async function openUse(sim, entry, input, claimed = input) {
   const event = {
     type: 'use.requested',
     ...fields,
-    ...claimsOf(crypto, entry.key, claimed),
+    ...claimsOf(crypto, actor.state, entry.key, claimed),
     finished: [],
   };
   const { position: id } = (await briefly((signal) => actor.write(event, signal))) ?? {};

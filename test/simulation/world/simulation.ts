@@ -1,8 +1,9 @@
 import { setImmediate as quiet } from 'node:timers/promises';
-import { offerKey } from '../../../actors/runtime/keyring.ts';
+import { offerKey } from '../../../actors/runtime/storage/keyring.ts';
 import { sameBytes } from '../../../domain/bytes.ts';
 import { found } from '../../../domain/deployment/founding.ts';
 import { sign } from '../../../domain/log/envelope.ts';
+import { highestLevel } from '../../../domain/log/level.ts';
 import { seededRandom } from '../../support/random.ts';
 import { pathTo } from '../invariants/histories.ts';
 import { Invariants } from '../invariants/invariants.ts';
@@ -12,6 +13,7 @@ import { MemoryBus } from './bus.ts';
 import { Dice } from './dice.ts';
 import { Crash, Machine } from './machine.ts';
 import { rememberingProvider } from './memo.ts';
+import { releases } from './releases.ts';
 import { Streams } from './streams.ts';
 import { Time } from './time.ts';
 
@@ -72,8 +74,9 @@ class Simulation {
     settings,
     verbose,
     foundingSkewMs = 0,
-    level = 2,
+    level = highestLevel,
     old = [],
+    snapshotEvery,
   }) {
     Object.assign(this, { seed, verbose, startedAt: this.time.now, dice: new Dice(seed) });
     this.settings = { ...defaultSettings, ...settings };
@@ -93,10 +96,11 @@ class Simulation {
       now: this.time.now + foundingSkewMs,
     };
     const charter = { threshold, drills: true, members, level: level > 1 ? level : undefined };
+    if (snapshotEvery) Object.assign(charter, { snapshotEvery });
     this.founding = found(world, this.machine('dealer').firstKey, charter).record;
     this.invariants = new Invariants(this);
     this.bus.onTraffic = (bytes) => this.invariants.secrecy.noteTraffic(bytes);
-    for (const name of old) this.machine(name).isOld = true;
+    for (const name of old) this.machine(name).release = releases.get(level);
   }
 
   /** The log's state, by the bus's first history alone. */
@@ -146,6 +150,36 @@ class Simulation {
     this.invariants.forget(machine);
   }
 
+  /** The host cuts the bus, where this member's actor says, or else just before its latest snapshot. */
+  async cutBus(by = 'dealer', { margin = true } = {}) {
+    const { actor } = this.machine(by);
+    const { restarts } = this.bus;
+    const sequence = margin
+      ? await this.call(by, 'cutPoint', null)
+      : actor.sequenceBefore(actor.copy.certified.latest?.after ?? 0);
+    if (restarts === this.bus.restarts && !this.bus.secondHistory) this.bus.cut(sequence ?? 1);
+  }
+
+  /** The dealer's machine runs the bus. Gives a way to put its disk back to how it is now. */
+  snapshotHost() {
+    const host = this.machine('dealer');
+    const [disk, { length }] = [host.disk.copy(), this.bus.stream];
+    return () => {
+      host.kill();
+      host.disk = disk;
+      this.invariants.forget(host);
+      this.bus.rewind(length);
+      host.start();
+    };
+  }
+
+  /** Gives every link but the host's this many bytes a millisecond. Returns a way to mend them. */
+  slowDown(bytesPerMs) {
+    const { slowLinks } = this.bus;
+    for (const { name } of this.machines) if (name !== 'dealer') slowLinks.set(name, bytesPerMs);
+    return () => slowLinks.clear();
+  }
+
   corrupt(name, lie) {
     Object.assign(this.machine(name), { lie, isFaulty: true });
   }
@@ -160,6 +194,17 @@ class Simulation {
     this.invariants.secrecy.notePlaintext(bytes);
     const result = await dealer.call('put', { name, bytes, ...terms });
     this.invariants.acknowledged(dealer, name);
+    return result;
+  }
+
+  /** `entries` are puts, which are stored together. */
+  async import(entries, by = 'dealer') {
+    for (const { name, bytes } of entries) {
+      this.invariants.secrets.offered(name, bytes);
+      this.invariants.secrecy.notePlaintext(bytes);
+    }
+    const result = await this.call(by, 'import', { entries });
+    for (const { name } of entries) this.invariants.acknowledged(this.machine(by), name);
     return result;
   }
 
@@ -207,6 +252,12 @@ class Simulation {
     return this.#relay(via, client, body);
   }
 
+  /** The operator of `client` signs any of an operator's events. */
+  async asOperator(client, event, via = 'dealer') {
+    const { body } = await this.call(via, 'draft', { client, event });
+    return this.#relay(via, client, body);
+  }
+
   upgrade(behind = [], via = 'dealer') {
     return this.enact({ kind: 'upgrade', level: this.state.level + 1, behind }, via);
   }
@@ -221,12 +272,14 @@ class Simulation {
     const { type, change } = body.event;
     const isEnacted = place?.entry.outcomes[0]?.kind === 'enacted';
     if (place && type === 'client.frozen') checkRevoked(this, place, client);
+    if (place && type === 'member.suspended') checkRevoked(this, place);
+    if (isEnacted && change.kind === 'freeze') checkRevoked(this, place, change.client);
     if (isEnacted && change.kind === 'admit' && place.parent.state.roster.has(change.card.name)) {
       checkRevoked(this, place, change.card.name);
     }
     if (
       isEnacted &&
-      (change.kind === 'remove' ||
+      (['remove', 'prefix'].includes(change.kind) ||
         (['readers', 'group', 'dealers'].includes(change.kind) && change.remove.length > 0))
     ) {
       checkRevoked(this, place);

@@ -35,7 +35,8 @@ export class Streams {
     actor.start = (behaviours) => {
       this.#channels.set(
         actor,
-        behaviours.find((each) => each instanceof BusChannels),
+        // By name, since a released build has a class of its own.
+        behaviours.find((each) => each.constructor.name === BusChannels.name),
       );
       start(behaviours);
     };
@@ -45,7 +46,8 @@ export class Streams {
       const receiver = new Receiver(this.sim, 'a tunnel', down);
       return talk(this.sim, actor.world.clock, streamOf(link), up, receiver);
     };
-    return [{ handlers: { tunnel } }, ...(actor.name === streamingUser ? [this.#user(actor)] : [])];
+    const streams = actor.name === streamingUser && this.sim.machine('mix-1');
+    return [{ handlers: { tunnel } }, ...(streams ? [this.#user(actor)] : [])];
   }
 
   /** Sends `up` to a new destination, which sends `down`. Resolves once both arrived whole. */
