@@ -65,8 +65,9 @@ test('wrong usage of `key` and `agent` exits 2, with the cause', async () => {
     ['agent ssh-add -L', /unknown option '-L'.* put -- before/],
     ['key new k --for ssh-ca --principal a,b', /cannot be a principal/],
     ['key new k --for ssh-ca --principal a --max-validity soon', /Give a time/],
-    ['key new k --for age --host', /only an ssh-ca key/],
-    ['key policy files --principal a', /only an ssh-ca key/],
+    ['key new k --for age --host', /only an ssh-ca key takes --host,/],
+    ['key new k --for ssh-ca --principal a --domain a.test', /an x509-ca key takes --domain,/],
+    ['key policy files --principal a', /only an ssh-ca key takes --principal,/],
     ['agent', /give --socket PATH, or a command/],
     ['agent --key files -- true', /is for age, not for SSH/],
     ['agent --as nobody -- true', /nobody/],
@@ -77,6 +78,17 @@ test('wrong usage of `key` and `agent` exits 2, with the cause', async () => {
     assertOneLine(await d.run(line.split(' ')), 2, cause);
   }
   assertOneLine(await d.run(['key', 'public', 'none']), 1, /no key named "none"/);
+});
+
+test("each of an authority's options is refused by name for a key of another purpose", async () => {
+  const { text } = await d.ok(['key', 'new', '--help']);
+  const options = text.split(/\n(?= {2}-)/).filter((each) => /^ {2}-.*-ca:/s.test(each));
+  assert.ok(options.length >= 9, text);
+  for (const help of options) {
+    const [, option, value] = /(--[\w-]+)( <)?/.exec(help);
+    const args = ['key', 'new', 'k', '--for', 'age', option, ...(value ? ['1d'] : [])];
+    assertOneLine(await d.run(args), 2, new RegExp(`-ca key takes ${option},`));
+  }
 });
 
 test('the socket is private, and only a dead one is replaced', async () => {

@@ -61,7 +61,9 @@ export interface IssuedTerms {
 export type Gateway = 'age' | 'transit' | 'ssh-agent' | 'x509' | 'tang';
 
 export interface PolicyRules<P> {
-  readonly schema: v.GenericSchema<P> & { readonly entries: object };
+  readonly schema: v.GenericSchema<P>;
+  /** For each field that a user can give, its option on the command line. */
+  readonly options: { readonly [Field in keyof P]?: string };
   /** What is not given stays as it is, or for a new key takes its default. */
   edited(old: P | undefined, edits: Partial<P>): P;
   /** What the log's level must have, if this policy needs more than its purpose does. */

@@ -36,6 +36,13 @@ export const sshCa: Purpose<SshPolicy> = {
   ...sshKey,
   policy: {
     schema,
+    options: {
+      certificates: '--host',
+      principals: '--principal',
+      maxValidityMs: '--max-validity',
+      required: '--require',
+      forbidden: '--forbid',
+    },
     needs: ({ expandsUser, required, forbidden }) =>
       expandsUser || required || forbidden ? 'team-authorities' : undefined,
     edited,

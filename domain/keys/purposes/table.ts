@@ -62,16 +62,12 @@ export function editedPolicy(
   { purpose, policy }: KeyTerms,
   edits: PolicyEdits,
 ): Policy | undefined {
-  const has = (name: PurposeName, field: string) =>
-    field in (all[name].policy?.schema.entries ?? {});
   for (const [field, value] of Object.entries(edits)) {
-    if (value === undefined || has(purpose, field)) continue;
-    const owners = listed(
-      purposeNames.filter((name) => has(name, field)),
-      'or',
-    );
+    if (value === undefined || optionFor(purpose, field)) continue;
+    const owners = purposeNames.filter((name) => optionFor(name, field));
+    const [option] = owners.map((name) => optionFor(name, field));
     throw new HushbusError(
-      `only an ${owners} key takes that option, and this key's purpose is ${purpose}`,
+      `only an ${listed(owners, 'or')} key takes ${option}, and this key's purpose is ${purpose}`,
       'usage',
     );
   }
@@ -144,6 +140,11 @@ export function messageFor(
   occasion: Occasion,
 ): Uint8Array | string {
   return purposeOf(key).messageFor?.(input, contextOf(crypto, key, occasion)) ?? input;
+}
+
+function optionFor(purpose: PurposeName, field: string): string | undefined {
+  const options: Record<string, string | undefined> = all[purpose].policy?.options ?? {};
+  return options[field];
 }
 
 function contextOf(crypto: CryptoProvider, key: KeyTerms, occasion: Occasion) {

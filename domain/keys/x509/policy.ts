@@ -25,6 +25,13 @@ export type X509Policy = v.InferOutput<typeof schema>;
 
 export const x509Policy: PolicyRules<X509Policy> = {
   schema,
+  options: {
+    subject: '--subject',
+    domains: '--domain',
+    ipRanges: '--ip-range',
+    maxValidityMs: '--max-validity',
+    intermediates: '--intermediates',
+  },
 
   edited(old, edits) {
     const { subject = old?.subject ?? '', intermediates = old?.intermediates ?? false } = edits;
