@@ -13,15 +13,16 @@ type Certificates = View['certificates'];
 /** `known` are those of the event before. Where there are none, no time of issue is known. */
 export function certificatesOf(state: State, { time }: Entry, known?: Certificates): Certificates {
   const all = state.certificates.live.map((issued): [number, CertificateView] => {
-    const { id, user, serial, subject, fingerprint, ends, authority } = issued;
+    const { authority, revoked: _, ...terms } = issued;
+    const { id } = terms;
     const cause = revocationOf(state, issued, 0)?.cause;
     const revoked = cause && revocationCauses[cause];
     const isOrphan = !state.sharing.secrets.has(authority.id);
     const old = known?.[id];
     if (old && old.revoked === revoked && old.isOrphan === isOrphan) return [id, old];
 
-    const terms = { id, user, serial, subject, fingerprint, ends, authority: authority.name };
-    return [id, { issuedAt: known && time, ...old, ...terms, revoked, isOrphan }];
+    const standing = { authority: authority.name, revoked, isOrphan };
+    return [id, { issuedAt: known && time, ...old, ...terms, ...standing }];
   });
   return Object.fromEntries(all);
 }

@@ -121,6 +121,7 @@ export interface CertificateView {
   readonly serial: string;
   readonly subject: string;
   readonly fingerprint: string;
+  readonly isIntermediate?: true;
   readonly issuedAt?: number;
   readonly ends: number;
   /** How, in words. */

@@ -11,7 +11,11 @@ import {
 import { HushbusError } from '../../domain/errors.ts';
 import type { Issued } from '../../domain/keys/issued/register.ts';
 import { isOffered } from '../../domain/keys/purposes/table.ts';
-import { describeIssued, revocationCauses } from '../../domain/report/words/certificates.ts';
+import {
+  describeIssued,
+  intermediateMark,
+  revocationCauses,
+} from '../../domain/report/words/certificates.ts';
 import { counted, plainOrQuoted, quoted } from '../../domain/text.ts';
 import { command, reasonOption, wholeNumber } from '../command.ts';
 import { openDestination } from '../output/destination.ts';
@@ -101,17 +105,21 @@ const revoked = command('revoked', {
 
 export const revocationCommands = [certificates, revoke, revoked];
 
-function rowOf({ id, user, serial, subject, ends, revoked, fingerprint }: Issued): string[] {
+function rowOf(issued: Issued): string[] {
+  const { id, user, serial, ends, revoked, fingerprint } = issued;
+  const subject = plainOrQuoted(issued.subject) + intermediateMark(issued);
   const state = revoked ? revocationCauses[revoked.cause] : 'good';
   // A longer serial than OpenSSH's is of X.509, whose tools print it in hexadecimal.
   const shown =
     BigInt(serial) < 2n ** 64n ? serial : `0x${BigInt(serial).toString(16).toUpperCase()}`;
-  return [String(id), user, shown, plainOrQuoted(subject), moment(ends), state, fingerprint];
+  return [String(id), user, shown, subject, moment(ends), state, fingerprint];
 }
 
-function forScripts({ id, user, serial, subject, fingerprint, ends, revoked }: Issued) {
-  const validBefore = new Date(ends).toISOString();
-  return { id, user, serial, subject, fingerprint, validBefore, revoked: revoked?.cause };
+function forScripts(issued: Issued) {
+  const { id, user, serial, subject, fingerprint, isIntermediate } = issued;
+  const validBefore = new Date(issued.ends).toISOString();
+  const revoked = issued.revoked?.cause;
+  return { id, user, serial, subject, fingerprint, validBefore, isIntermediate, revoked };
 }
 
 function serialOf(text: string): bigint {

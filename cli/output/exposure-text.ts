@@ -1,5 +1,5 @@
 import type { Exposure } from '../../domain/report/exposure/exposure-report.ts';
-import { revocationCauses } from '../../domain/report/words/certificates.ts';
+import { intermediateMark, revocationCauses } from '../../domain/report/words/certificates.ts';
 import { counted, plainOrQuoted, printable, quoted } from '../../domain/text.ts';
 import { moment, table } from './format.ts';
 
@@ -69,7 +69,7 @@ function certificateRow(certificate: Exposure['certificates'][number]): string[]
   const { id, authority, serial, subject, validBefore, revoked } = certificate;
   return [
     String(id),
-    `${quoted(subject)} from ${quoted(authority)}`,
+    `${quoted(subject)}${intermediateMark(certificate)} from ${quoted(authority)}`,
     `serial ${serial}`,
     `until ${moment(validBefore)}`,
     revoked ? `${revocationCauses[revoked]}; servers need the new list` : 'not revoked',

@@ -190,6 +190,16 @@ withTools('Vault issues under an approved intermediate, and only within its name
   for (const k of [1, 2, 3]) await ok(`approve ${id} --as client-${k}`);
   await save('vault.pem', line);
   assert.match(await shell('openssl x509 -in vault.pem -noout -text'), 'CA:TRUE, pathlen:0');
+  const listed = JSON.parse((await ok('key certificates ca --json')).text);
+  const { certificates: exposed } = JSON.parse((await ok('exposure user-1 --json')).text);
+  for (const all of [listed, exposed]) {
+    const marked = all.filter((each) => each.isIntermediate).map((each) => each.subject);
+    assert.equal([marked, all.length > 1], [['Vault'], true]);
+  }
+  assert.match((await ok('key certificates ca')).text, 'Vault (intermediate)');
+  const { text: exposure } = await ok('exposure user-1');
+  assert.match(exposure, '"Vault" (intermediate) from "ca"');
+  assert.match(exposure, /What the intermediate authority "Vault" issues is not in the log/);
 
   await ask('pki/intermediate/set-signed', { certificate: read('vault.pem') + read('root.pem') });
   await ask('pki/roles/any', { allow_any_name: true, ttl: '1h' });

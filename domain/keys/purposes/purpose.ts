@@ -56,6 +56,8 @@ export interface IssuedTerms {
   readonly fingerprint: string;
   /** In milliseconds since 1970. */
   readonly ends: number;
+  /** It is an authority itself, and what it issues is in no log. */
+  readonly isIntermediate?: true;
 }
 
 export type Gateway = 'age' | 'transit' | 'ssh-agent' | 'x509' | 'tang';

@@ -37,8 +37,9 @@ export const x509Ca: Purpose<X509Policy> = {
   /** Only a faulty client answers for another serial, and the list must not name that one. */
   issued({ certificate }, user) {
     if (!certificate || certificate.serial !== serialFor(user, certificate)) return undefined;
-    const { serial, subject, fingerprint, validBefore } = certificate;
-    return { serial, subject, fingerprint, ends: validBefore * 1000 };
+    const { kind, serial, subject, fingerprint, validBefore } = certificate;
+    const terms = { serial, subject, fingerprint, ends: validBefore * 1000 };
+    return kind === 'intermediate' ? { ...terms, isIntermediate: true } : terms;
   },
   check: (input, context) => loaded().objectionTo(input, context),
   messageFor: (input, context) => loaded().messageFor(input, context),

@@ -130,6 +130,7 @@ export class ExposureSearch {
         ...verdict.alarms.map((alarm) => `ALARM: ${alarm}.`),
         ...(verdict.unsealed ? [unsealedNote] : []),
         ...describeStanding(state, member),
+        ...live.filter(({ isIntermediate }) => isIntermediate).map(describeIntermediate),
         ...(this.#backedUpAt === undefined ? [] : [describeBackup(member, this.#backedUpAt)]),
         ...(countUses(keys) > this.#uses.length ? [describeUnlisted(member)] : []),
         `A value that has since been replaced or erased is not listed, though it may still work elsewhere. \`hushbus audit --actor ${member.name}\` has those.`,
@@ -198,10 +199,11 @@ function listingOf({ value, wrote, read, partlyRead }: ExposedValue) {
 }
 
 function certificateOf(state: State, issued: Issued, now: number) {
-  const { id, authority, serial, subject, fingerprint, ends } = issued;
+  const { id, serial, subject, fingerprint, ends, isIntermediate } = issued;
+  const authority = issued.authority.name;
   const revoked = revocationOf(state, issued, now)?.cause;
   const validBefore = new Date(ends).toISOString();
-  return { id, authority: authority.name, serial, subject, fingerprint, validBefore, revoked };
+  return { id, authority, serial, subject, fingerprint, validBefore, isIntermediate, revoked };
 }
 
 function countUses(keys: ReturnType<typeof keysUsedBy>): number {
@@ -246,6 +248,10 @@ function describeStanding({ sharing }: State, { name, role, stopped }: Member): 
       "If an operator's key was on that machine, it must be replaced too.",
   ];
   return notes.filter((note) => typeof note === 'string');
+}
+
+function describeIntermediate({ subject, user }: Issued): string {
+  return `What the intermediate authority ${quoted(subject)} issues is not in the log. If ${user}'s machine had its key, a thief can issue certificates until servers have a list that revokes it.`;
 }
 
 function describeBackup({ name }: Member, time: number): string {

@@ -31,6 +31,11 @@ export const revocationCauses: Record<Revoked['cause'], string> = {
   'right-ended': "revoked when its user's right ended",
 };
 
+/** To follow a certificate's subject in a list. */
+export function intermediateMark({ isIntermediate }: Pick<Issued, 'isIntermediate'>): string {
+  return isIntermediate ? ' (intermediate)' : '';
+}
+
 export function describeIssued({
   id,
   user,

@@ -5,11 +5,15 @@ import { pathToFileURL } from 'node:url';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { viewNames } from '../../../actors/dashboard/page/route.ts';
+import { secretNamed } from '../../../domain/sharing/state.ts';
+import { assertSigns, newKey, useKey } from '../../simulation/key-scenes.ts';
+import { secondsIn, signRoot } from '../../simulation/x509-scenes.ts';
 import { hushbus } from '../../support/deployment.ts';
 import { eventually } from '../../support/eventually.ts';
 import { questionedLog } from '../../support/questioned-log.ts';
 import { scratchFolder } from '../../support/scratch.ts';
 import { exportOf } from '../../support/scripted-log.ts';
+import { intermediate, leafInput, x509Policy } from '../../support/x509.ts';
 import { chromiumPath, inBrowser, launchBrowser, openPage, openView } from './browser.ts';
 
 const [logFile, reportFile] = ['audit.log', 'report.html'].map((name) =>
@@ -167,6 +171,29 @@ inBrowser('the search finds each kind, with spaces around it and in any spelling
   }
   await page.getByRole('searchbox').fill('nothing like it');
   await sees('No member, secret, key or certificate matches that.');
+});
+
+inBrowser('an intermediate authority is marked in the list and on its own page', async () => {
+  const { records } = await questionedLog(async (sim) => {
+    await newKey(sim, 'tls', 'x509-ca', { policy: x509Policy });
+    const entry = secretNamed(sim.state, 'tls');
+    await signRoot(sim, entry);
+    const leaf = (fields) => leafInput(entry.key.publicKey, secondsIn(sim), fields);
+    await assertSigns(sim, 'tls', leaf());
+    const { proposal } = await useKey(sim, 'tls', leaf(intermediate));
+    await sim.approve(proposal, ['client-1', 'client-2'], 'user-1');
+    await assertSigns(sim, 'tls', leaf(intermediate));
+  });
+  const [log, report] = ['tls.log', 'tls.html'].map((name) => join(scratchFolder(), name));
+  writeFileSync(log, exportOf(records));
+  await hushbus(['audit', log, '--html', report]);
+
+  await page.goto(`${pathToFileURL(report).href}#view=certificates`);
+  await sees('web.example.com', page.getByRole('table'));
+  const marked = page.getByRole('row').filter({ hasText: 'intermediate' });
+  assert.match((await marked.allTextContents()).join('\n'), /^Vault \(intermediate\).*$/);
+  await marked.getByRole('link', { name: 'Vault' }).click();
+  await sees('An intermediate authority. What it issues is not in the log.');
 });
 
 inBrowser('in every view, every time says its zone, and nothing overflows a phone', async () => {

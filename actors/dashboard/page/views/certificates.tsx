@@ -1,3 +1,4 @@
+import { intermediateMark } from '../../../../domain/report/words/certificates.ts';
 import { approximately, plainOrQuoted } from '../../../../domain/text.ts';
 import type { CertificateView } from '../../view.ts';
 import { type Page, usePage } from '../context.ts';
@@ -47,10 +48,13 @@ export function CertificateTable(props: {
       rows={props.certificates}
       none={props.none}
       columns={{
-        Subject: ({ id, subject }) => (
-          <Link view="certificates" item={id}>
-            <bdi>{plainOrQuoted(subject) || '""'}</bdi>
-          </Link>
+        Subject: (certificate) => (
+          <span>
+            <Link view="certificates" item={certificate.id}>
+              <bdi>{plainOrQuoted(certificate.subject) || '""'}</bdi>
+            </Link>
+            {intermediateMark(certificate)}
+          </span>
         ),
         Authority: (each) => <Authority certificate={each} />,
         'Asked for by': ({ user }) => <Members names={[user]} />,
@@ -74,6 +78,8 @@ export function Certificate({ item }: { item: string }) {
         {revoked && `${capitalised(revoked)}. Servers accept it until they have the new list.`}
       </>
     ),
+    Kind:
+      certificate.isIntermediate && 'An intermediate authority. What it issues is not in the log.',
     Authority: <Authority certificate={certificate} />,
     'Asked for by': <Members names={[user]} />,
     Serial: <code>{serial}</code>,
