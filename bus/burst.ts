@@ -23,7 +23,9 @@ export class Burst {
   took(bytes: number, ms: number, roundTripMs: number): void {
     const bytesPerMs = bytes / Math.max(1, ms - roundTripMs);
     const fitting = bytesPerMs * Math.max(this.targetMs, 2 * roundTripMs);
-    const allowed = Math.min(fitting, growth * this.#bytes, mostBytes);
+    // The time of a few bytes is mostly noise, and says nothing of how many more would fit.
+    const tried = Math.max(this.#bytes, growth * Math.min(bytes, this.#bytes));
+    const allowed = Math.min(fitting, tried, mostBytes);
     this.#bytes = Math.round(Math.max(this.leastBytes, allowed));
   }
 }

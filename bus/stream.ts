@@ -156,6 +156,14 @@ export async function storeInBursts(
 ): Promise<void> {
   let storing: Promise<number | undefined>[] = [];
   let sent = { at: performance.now(), bytes: 0 };
+  let partsStored = 0;
+
+  /** Reading the parts back shows the same progress, but its requests queue behind the burst. */
+  async function storePart(part: Uint8Array): Promise<number | undefined> {
+    const sequence = await store(session, subject, part);
+    if (++partsStored > 1) session.traffic.transferred();
+    return sequence;
+  }
 
   async function finishBurst(): Promise<void> {
     // None may be left on its way, to land among the parts of the next record.
@@ -172,7 +180,7 @@ export async function storeInBursts(
   await requireSoundStream(session);
   for (const part of parts) {
     if (sent.bytes + part.length > burst.bytes) await finishBurst();
-    storing.push(store(session, subject, part));
+    storing.push(storePart(part));
     sent.bytes += part.length;
   }
   await finishBurst();

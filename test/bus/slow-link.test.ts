@@ -78,6 +78,16 @@ test('one message that outlasts every timeout is fetched once, and counts as a t
   assert.ok(bob.relay.carried.down < 1.1 * size);
 });
 
+test('sending a large record counts as a transfer before any of it is read back', async () => {
+  const bus = new NatsBus(nats.optionsFor('ann'));
+  closers.push(() => bus.close());
+  await bus.ready(10_000);
+  await bus.append(Buffer.alloc(7));
+  assert.is(bus.pace.quietMs, Number.POSITIVE_INFINITY);
+  await bus.append(Buffer.alloc(2 ** 20));
+  assert.ok(Number.isFinite(bus.pace.quietMs));
+});
+
 test('a link that brings nothing is given up, and so is the write that waits on it', async () => {
   const bob = await slowly('bob', 2);
   bob.relay.reshape({ delayMs: 3600_000 });
