@@ -53,6 +53,7 @@ export function dealer(actor: Actor): Responder {
   let dealing: { scalars: Share[]; commitments: Uint8Array[]; job?: number } | undefined;
   let contribution: { attempt: number; event: Event } | undefined;
 
+  const isIdle = () => !pendingDeal(actor.state, actor.name);
   const turns = new Semaphore(1);
   const batcher = new Batcher<Order, Dealt>(world.clock, {
     lanes: () => 1,
@@ -72,7 +73,7 @@ export function dealer(actor: Actor): Responder {
   }
 
   async function deal(all: Tickets, signal: AbortSignal): Promise<void> {
-    await actor.until(() => !pendingDeal(actor.state, actor.name), signal);
+    await actor.until(isIdle, signal);
     const sound: { ticket: Tickets[number]; terms: Terms[]; ahead: number }[] = [];
     let ahead = 0;
     for (const ticket of stillWanted(all)) {
@@ -118,7 +119,7 @@ export function dealer(actor: Actor): Responder {
   }
 
   async function dealKey(request: KeyRequest, value: bigint, context: RequestContext) {
-    await actor.until(() => !pendingDeal(actor.state, actor.name), context.signal);
+    await actor.until(isIdle, context.signal);
     const { group } = purposeOf(request);
     const scalar = { ...randomShare(world.random, group), value };
     const commitment = commit(world.crypto, scalar, group);
@@ -135,7 +136,7 @@ export function dealer(actor: Actor): Responder {
     event: Event,
     shared: readonly { scalar: Share; commitment: Uint8Array }[],
     context: RequestContext,
-  ) {
+  ): Promise<{ job: number; texts: string[] }> {
     const current: typeof dealing = {
       scalars: shared.map(({ scalar }) => scalar),
       commitments: shared.map(({ commitment }) => commitment),
@@ -148,10 +149,16 @@ export function dealer(actor: Actor): Responder {
         actor.wake();
         return { job, texts: await endOf(job) };
       });
+    } catch (error) {
+      // The request of an earlier caller, who gave up, may have reached the log only now.
+      const isRefused = error instanceof RefusedError && current.job === undefined;
+      if (!isRefused || isIdle()) throw error;
     } finally {
       [dealing, contribution] = [undefined, undefined];
       actor.wake();
     }
+    await actor.until(isIdle, context.signal);
+    return runRound(event, shared, context);
   }
 
   function seal(terms: Terms, bytes: Uint8Array): { deal: Deal; scalar: Share } {

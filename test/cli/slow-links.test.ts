@@ -1,10 +1,13 @@
 // The timeouts are cut down so that these records outlast them. The benchmark has the full size.
 import { randomBytes } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'uvu';
 import * as assert from 'uvu/assert';
 import { prepareRecovery } from '../../api/secrets/secrets.ts';
 import { distantDeployment } from '../support/distant-deployment.ts';
 import { eventually } from '../support/eventually.ts';
+import { scratchFolder } from '../support/scratch.ts';
 
 const slow = { delayMs: 40, mbitPerSecond: 2 };
 const fast = { delayMs: 0 };
@@ -49,6 +52,22 @@ test('those on fast links wait for clients that are still reading', async () => 
   await eventually(() => d.relays['client-2'].carried.down - before > 60_000);
   assert.ok(small.equals(await d.get('small', { timeout: 4000 })));
   await putting;
+});
+
+test('a put waits for the record of an earlier one that was given up', async () => {
+  d.reshape(fast);
+  d.reshape(slow, ['dealer']);
+  const { carried } = d.relays.dealer;
+  const before = carried.up;
+  const file = join(scratchFolder(), 'given-up');
+  writeFileSync(file, randomBytes(2 ** 20));
+  const givenUp = d.spawn(['put', 'given-up', file]);
+  await eventually(() => carried.up - before > 60_000);
+  await givenUp.stop();
+
+  await d.put('next', small);
+  assert.ok(small.equals(await d.get('next')));
+  assert.not.match((await d.ok(['list'])).text, 'given-up');
 });
 
 test('an audit reads records that outlast its --timeout, and finds no round timed out', async () => {
