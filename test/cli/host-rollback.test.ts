@@ -85,7 +85,8 @@ test('while the log is put back, status and audit name the cause on every machin
   const status = await host.run(['status']);
   assert.not.match(status.text, /0 of 3|offline/);
   const audit = await host.run(['audit']);
-  const unfinished = /NOT FINISHED: the bus has lost the end of the log.*client-1/;
+  // A member's word can queue behind the record that it is putting back, so any may be missing.
+  const unfinished = /NOT FINISHED: the bus has lost the end of the log.*held by (client|user)-\d/;
   assert.match(audit.text, unfinished, audit.text.slice(-500) + audit.stderr);
   assert.equal([status.status, audit.status], [1, 1]);
   assert.not.match(host.supervisor.text, 'ready');
