@@ -53,6 +53,13 @@ const traps = [
   ['a hang', "test('hangs', () => new Promise(() => {})); test.run();", /timed out/],
   ['an early exit', "test('exits', () => process.exit(0)); test.run();", /ended before/],
   [
+    'a crash, which does not hide the failure before it,',
+    `test('bad', () => assert.ok(0, 'the cause'));
+     test('crashes', () => new Promise(() => void Promise.reject(new Error('a symptom'))));
+     test.run();`,
+    /bad: the cause/,
+  ],
+  [
     'an asynchronous not.throws',
     "test('async', () => assert.not.throws(async () => { throw 1; })); test.run();",
     /synchronous/,
