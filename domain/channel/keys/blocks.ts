@@ -20,12 +20,12 @@ export function blocksIn(contents: string | Uint8Array): Block[] {
   const binary = typeof contents === 'string' ? [] : derBlocks(contents);
   if (binary.length > 0) return binary;
 
-  const text = plainText(contents);
+  const blanked = typeof contents === 'string' ? undefined : withDerBlanked(contents);
+  const text = plainText(blanked ?? contents);
   const found = [...pemBlocks(text), ...sshLines(text)];
   if (found.length === 0) return derBlocks(Buffer.from(text, 'base64'));
-
-  const mixed = typeof contents !== 'string' && holdsDer(contents);
-  return mixed ? [...found, { label: 'DER AMONG TEXT', bytes: contents, form: 'DER' }] : found;
+  if (!blanked) return found;
+  return [...found, { label: 'DER AMONG TEXT', bytes: Buffer.from(contents), form: 'DER' }];
 }
 
 /** The block in the one layout that OpenSSL is sure to read. */
@@ -103,12 +103,21 @@ function derBlocks(bytes: Uint8Array): Block[] {
   return blocks;
 }
 
-/** Text cannot pass for DER, as every shape has a tag that is a control character. */
-function holdsDer(bytes: Uint8Array): boolean {
-  return bytes.some((byte, offset) => {
-    const extent = byte === 0x30 && extentAt(bytes, offset);
-    return extent && derLabel(bytes.subarray(offset, extent.end)) !== undefined;
-  });
+/**
+ * Puts newlines in the place of each DER value, whose bytes could read as a comment and so hide the
+ * next block. Undefined if there is none. Text cannot pass for DER, as every shape has a tag that is
+ * a control character.
+ */
+function withDerBlanked(bytes: Uint8Array): Uint8Array | undefined {
+  let blanked: Buffer | undefined;
+  for (let offset = 0; offset < bytes.length; offset++) {
+    const extent = bytes[offset] === 0x30 && extentAt(bytes, offset);
+    if (!extent || !derLabel(bytes.subarray(offset, extent.end))) continue;
+    blanked ??= Buffer.from(bytes);
+    blanked.fill('\n', offset, extent.end);
+    offset = extent.end - 1;
+  }
+  return blanked;
 }
 
 /** These two are known by their start, as they may be BER with no stated length. */

@@ -119,7 +119,9 @@ test('no entry in a file of peers is passed over in silence', () => {
 
 test('DER that was joined to a file of PEM is not passed over', () => {
   const key = createPublicKey(leaf.pub).export({ format: 'der', type: 'spki' });
-  for (const der of [derOf(ben), key]) {
+  // A key's bytes may happen to read as a comment, or as the edge of a block.
+  const endingIn = (text) => Buffer.concat([key.subarray(0, -text.length), Buffer.from(text)]);
+  for (const der of [derOf(ben), key, endingIn('\n#'), endingIn('-END CERTIFICATE-')]) {
     const joined = Buffer.concat([Buffer.from(ann.cert), der, Buffer.from(root.cert)]);
     assert.throws(() => pinned(joined), /joins DER to text/);
     assert.is(soundAuthoritiesIn(parseKeyFile(joined)), certsOf(ann, root));
